@@ -1,0 +1,69 @@
+"""Schmeisser's Algorithm 2, and the naive Algorithm 1 that builds on it.
+
+A polynomial is its coefficients along the last axis, highest degree first. One of lower
+degree than the first keeps the array's length, with zeros at the end.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._types import Array, Arrays, Namespace, Options
+from .scaling import nan_unless
+
+if TYPE_CHECKING:
+    from .._backends import Backend
+
+
+def from_coefficients(backend: Backend, options: Options, coefficients: Array) -> Arrays:
+    """Algorithm 2: the bands, and for each row whether the recurrence held that far.
+
+    The bands are all NaN where it broke.
+    """
+    xp, size = backend.xp, options.size
+    f = backend.pad(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
+    powers = xp.arange(f.shape[-1] - 2, -2, -1, dtype=f.dtype, device=backend.device(f))
+    powers = xp.reshape(powers, (1,) * (f.ndim - 1) + (-1,))
+
+    def next_row(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
+        f, g = state
+        a, r = divide(xp, f, g)
+        gamma = r[..., :1]
+        r = r / xp.where(gamma > 0, gamma, xp.ones_like(gamma))
+        return (g, r), (a[..., 0], gamma[..., 0])
+
+    _, rows = backend.scan(next_row, (f, monic_derivative(f, powers)), size)
+    a, gamma = (xp.moveaxis(x, 0, -1) for x in rows)
+    gamma = gamma[..., : size - 1]
+    start = xp.all(xp.isfinite(f), axis=-1, keepdims=True)
+    held = xp.concat([start, (gamma > 0) & xp.isfinite(gamma)], axis=-1) & xp.isfinite(a)
+    valid = xp.all(held, axis=-1, keepdims=True)
+    return nan_unless(xp, valid, a), xp.sqrt(nan_unless(xp, valid, gamma)), held
+
+
+def from_roots(backend: Backend, options: Options, roots: Array) -> Arrays:
+    """Algorithm 1: form the polynomial, then run Algorithm 2."""
+    xp, n = backend.xp, roots.shape[-1]
+
+    def next_root(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
+        return (times_linear(xp, state[0], roots[..., j, None]),), ()
+
+    (f,), _ = backend.scan(next_root, (backend.pad(xp.ones_like(roots[..., :1]), n + 1),), n)
+    return from_coefficients(backend, options, f)
+
+
+def monic_derivative(f: Array, powers: Array) -> Array:
+    """f′ / n, given the power of x that each coefficient stands with."""
+    return f * powers / powers[..., :1]
+
+
+def times_linear(xp: Namespace, f: Array, root: Array) -> Array:
+    """(x − root) f, where ``f`` ends in a zero."""
+    return f - root * xp.concat([xp.zeros_like(f[..., :1]), f[..., :-1]], axis=-1)
+
+
+def divide(xp: Namespace, f: Array, g: Array) -> tuple[Array, Array]:
+    """The a and r of f = (x − a) g − r, for monic f and g one degree apart."""
+    a = g[..., 1:2] - f[..., 1:2]
+    r = times_linear(xp, g, a) - f
+    return a, xp.concat([r[..., 2:], xp.zeros_like(r[..., :2])], axis=-1)
