@@ -1,0 +1,143 @@
+"""The kernel of the chase's adjoint, in O(n^1.5) memory.
+
+A first pass keeps the rows as each block of about √n nodes finds them. Then the blocks are
+taken last first: one is run again with the inputs of its steps on tape, and reversed.
+"""
+
+import math
+
+import numpy as np
+
+from ..._algorithms.givens import step_adjoint
+from ..._types import Array
+from . import scalars, sweep
+from .jit import hot, kernel, limits_of
+from .sweep import NODE, get, put
+from .team import claim, stopped
+
+
+@kernel
+def pull_back(
+    board: Array,
+    lanes: int,
+    nodes: Array,
+    amplitudes: Array,
+    rescales: Array,
+    a_bar: Array,
+    b_bar: Array,
+    nodes_bar: Array,
+    amplitudes_bar: Array,
+) -> None:
+    """Fill the cotangents of the nodes and amplitudes. A job is ``lanes`` spectra."""
+    dtype, n, size = nodes.dtype, nodes.shape[1], a_bar.shape[1]
+    width = min(8 * math.ceil(math.sqrt(n) / 8), sweep.CAPACITY // lanes)
+    blocks = -(-n // width)
+    saved = np.empty((blocks, 2, size * lanes), dtype)
+    tape = np.empty(6 * width * size * lanes, dtype)
+    bars = np.empty((2, size * lanes), dtype)
+    block, block_bar = np.empty(sweep.BLOCK, dtype), np.empty(sweep.BLOCK, dtype)
+    while True:
+        low, high = claim(board, lanes, len(nodes))
+        if low == high:
+            return
+        used = high - low
+        length = size * used
+        measure = nodes[low:high], amplitudes[low:high], rescales[low:high]
+        for j in range(1, blocks):
+            a, b = saved[j, 0, :length], saved[j, 1, :length]
+            _copy(saved[j - 1, 0], a)
+            _copy(saved[j - 1, 1], b)
+            sweep.run_nodes(board, measure, (j - 1) * width, j * width, a, b, block)
+
+        for lane in range(used):
+            for k in range(size):
+                bars[0, k * used + lane] = a_bar[low + lane, k]
+                bars[1, k * used + lane] = b_bar[low + lane, k]
+        for j in range(blocks - 1, -1, -1):
+            if stopped(board):
+                return
+            first, last = j * width, min((j + 1) * width, n)
+            a, b = saved[j, 0, :length], saved[j, 1, :length]
+            sweep.load(measure, first, last, a, b, block)
+            taped = _record(first, last, used, a, b, block, tape)
+            block_bar.fill(0)
+            _reverse(
+                first, last, used, tape[:taped], block, bars[0, :length], bars[1], block_bar
+            )
+            for lane in range(used):
+                for m in range(first, last):
+                    i = (last - 1 - m) * used + lane
+                    amplitudes_bar[low + lane, m] = block_bar[sweep.P + i]
+                    nodes_bar[low + lane, m] = block_bar[NODE + i]
+                    if m < size:  # the node was also the start of its own row
+                        nodes_bar[low + lane, m] += bars[0, m * used + lane]
+
+
+@hot
+def _record(
+    first: int, last: int, lanes: int, a: Array, b: Array, block: Array, tape: Array
+) -> int:
+    """Run a loaded block, with six runs on the tape for each tick. Returns the tape used."""
+    size, taped = len(a) // lanes, 0
+    for tick in range(first, sweep.end_tick(last, size)):
+        low, high, offset = sweep.locate(tick, first, last, size, lanes)
+        carries = block[offset:]
+        for field in (
+            a[low:],
+            b[low:],
+            carries[sweep.P :],
+            carries[sweep.C :],
+            carries[sweep.S :],
+            carries[sweep.T :],
+        ):
+            _copy(field, tape[taped : taped + high - low])
+            taped += high - low
+        sweep.run_tick(a[low:high], b[low:high], carries)
+    return taped
+
+
+@hot
+def _reverse(
+    first: int,
+    last: int,
+    lanes: int,
+    tape: Array,
+    block: Array,
+    a_bar: Array,
+    b_bar: Array,
+    block_bar: Array,
+) -> None:
+    """Pull the cotangents back through a recorded block."""
+    size, taped = len(a_bar) // lanes, len(tape)
+    for tick in range(sweep.end_tick(last, size) - 1, first - 1, -1):
+        low, high, offset = sweep.locate(tick, first, last, size, lanes)
+        taped -= 6 * (high - low)
+        nodes = block[NODE + offset :]
+        _reverse_tick(tape[taped:], nodes, a_bar[low:high], b_bar[low:high], block_bar[offset:])
+
+
+@hot
+def _reverse_tick(
+    tape: Array, nodes: Array, a_bar: Array, b_bar: Array, block_bar: Array
+) -> None:
+    limits, count = limits_of(tape), len(a_bar)
+    a, b, p = tape, tape[count:], tape[2 * count :]
+    c, s, t = tape[3 * count :], tape[4 * count :], tape[5 * count :]
+    for i in range(count):
+        (a_bar[i], b_bar[i]), node_bar, carry_bar = step_adjoint(
+            scalars,
+            limits,
+            (a[i], b[i]),
+            nodes[i],
+            (p[i], c[i], s[i], t[i]),
+            (a_bar[i], b_bar[i]),
+            get(block_bar, i),
+        )
+        put(block_bar, i, carry_bar)
+        block_bar[NODE + i] += node_bar
+
+
+@hot
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]

@@ -1,0 +1,118 @@
+"""The compiled loops as the backends call them: NumPy arrays in, NumPy arrays out.
+
+``limit`` caps the number of threads. Without one, ``OMP_NUM_THREADS`` does.
+"""
+
+import math
+import os
+
+import numpy as np
+
+from ..._types import Array, Arrays
+from . import backward, forward, team
+
+LANES = 32  # spectra side by side
+ADJOINT_LANES = 8  # fewer, so that their tape stays in the cache
+RELAY_SIZE = 1536  # rows from which it pays to share one spectrum between threads
+
+
+def chase(
+    nodes: Array, amplitudes: Array, rescales: Array, size: int, limit: int | None = None
+) -> Arrays:
+    """See `Backend.chase`."""
+    measure = _flat(nodes, amplitudes, rescales)
+    batch, n = measure[0].shape
+    a, b = (np.empty((batch, size), nodes.dtype) for _ in "ab")
+    steps = _steps(batch, n, size)
+    threads = team.size(steps, limit)
+    if _relays(batch, size, threads):
+        for i in range(batch):
+            done = np.zeros(-(-n // forward.RELAY_WIDTH), np.int64)
+            one = (x[i : i + 1] for x in (*measure, a, b))
+            team.run(forward.chase_relay, min(threads, size // 512), steps, done, *one)
+    else:
+        lanes = _lanes(batch, threads, LANES)
+        team.run(forward.chase_batch, min(threads, batch), steps, lanes, *measure, a, b)
+    return _batched(nodes, a, b)
+
+
+def equal_weights(eigenvalues: Array, size: int, limit: int | None = None) -> Arrays | None:
+    """See `Backend.shortcut`."""
+    n = eigenvalues.shape[-1]
+    batch = eigenvalues.size // n
+    steps = _steps(batch, n, size)
+    threads = team.size(steps, limit)
+    if _relays(batch, size, threads):
+        return None
+    ascending = eigenvalues.copy().reshape(batch, n)
+    ascending.sort()
+    a, b = (
+        np.empty((batch, size), ascending.dtype),
+        np.empty((batch, size - 1), ascending.dtype),
+    )
+    lanes = _lanes(batch, threads, LANES)
+    if team.run(
+        forward.chase_equal_weights, min(threads, batch), steps, lanes, ascending, a, b
+    ):
+        return _batched(eigenvalues, a, b)
+    return None
+
+
+def chase_with_vectors(
+    nodes: Array, amplitudes: Array, rescales: Array, limit: int | None = None
+) -> Arrays:
+    """See `Backend.chase_with_vectors`."""
+    measure = _flat(nodes, amplitudes, rescales)
+    batch, n = measure[0].shape
+    rows = np.empty_like(measure[0]), np.empty_like(measure[0])
+    vectors = np.zeros((batch, n, n), nodes.dtype)
+    steps = _steps(batch, n, n) * (8 + n // 4)
+    threads = min(team.size(steps, limit), batch)
+    team.run(forward.chase_with_vectors, threads, steps, *measure, *rows, vectors)
+    return _batched(nodes, *rows, vectors)
+
+
+def pull_back(
+    nodes: Array,
+    amplitudes: Array,
+    rescales: Array,
+    a_bar: Array,
+    b_bar: Array,
+    limit: int | None = None,
+) -> Arrays:
+    """The cotangents of the nodes and the amplitudes, from those of `chase`'s rows."""
+    inputs = _flat(nodes, amplitudes, rescales, a_bar, b_bar)
+    batch, n = inputs[0].shape
+    bars = np.empty_like(inputs[0]), np.empty_like(inputs[0])
+    steps = 4 * _steps(batch, n, a_bar.shape[-1])
+    threads = min(team.size(steps, limit), batch)
+    lanes = _lanes(batch, threads, ADJOINT_LANES if n <= 1024 else 1)
+    team.run(backward.pull_back, threads, steps, lanes, *inputs, *bars)
+    return _batched(nodes, *bars)
+
+
+def _steps(batch: int, n: int, size: int) -> int:
+    """About how much work a chase is. Starting a node costs as much as a few steps."""
+    return batch * ((n - size // 2) * size + 8 * n)
+
+
+def _relays(batch: int, size: int, threads: int) -> bool:
+    """Whether the threads should share each spectrum, not the batch. They need POSIX."""
+    return batch < threads and size >= RELAY_SIZE and os.name == "posix"
+
+
+def _lanes(batch: int, threads: int, most: int) -> int:
+    return max(1, min(most, -(-batch // max(threads, 1))))
+
+
+def _flat(*arrays: Array) -> Arrays:
+    """Views with one batch axis; copies only of arrays that are not contiguous."""
+    shapes = ((math.prod(x.shape[:-1]), x.shape[-1]) for x in arrays)
+    return tuple(
+        np.ascontiguousarray(x).reshape(s) for x, s in zip(arrays, shapes, strict=True)
+    )
+
+
+def _batched(like: Array, *arrays: Array) -> Arrays:
+    batch = like.shape[:-1]
+    return tuple([x.reshape(batch + x.shape[1:]) for x in arrays])
