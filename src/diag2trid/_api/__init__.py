@@ -1,0 +1,1 @@
+"""The public functions: signatures, docstrings, and the checks that need no value."""

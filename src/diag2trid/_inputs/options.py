@@ -1,0 +1,79 @@
+"""Sizes and options, which are checked whether or not values are."""
+
+import operator
+import warnings
+from typing import Any, get_args
+
+from .._backends import Backend
+from .._types import Array, Method
+
+METHODS = get_args(Method)
+MAX_DENSE_ORDER = 65_536  # 32 GiB in float64
+MAX_STEPS = 10**13  # hours, on the compiled path
+
+# The orders up to which the naive method keeps about three quarters of the digits.
+NAIVE_ORDER_SINGLE, NAIVE_ORDER_DOUBLE = 5, 10
+
+
+def require_nonempty(name: str, n: int) -> None:
+    if n == 0:
+        raise ValueError(f"{name} is empty along its last axis. Pass at least one value.")
+
+
+def require_degree(degree: int) -> None:
+    if degree < 1:
+        raise ValueError(
+            f"coefficients has length {degree + 1}. Pass at least two: degree 1 or more."
+        )
+
+
+def require_method(method: Any, weighted: bool, vectors: bool) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method is {method!r}. Choose one of {METHODS}.")
+    if method == "naive" and weighted:
+        raise ValueError("method='naive' takes no weights. Use 'givens' or 'householder'.")
+    if method == "naive" and vectors:
+        raise ValueError(
+            "method='naive' is not an orthogonal reduction, so it has no eigenvectors to "
+            "accumulate. Use 'givens' or 'householder'."
+        )
+
+
+def checked_size(size: Any, n: int) -> int:
+    """The order of the result."""
+    if size is None:
+        return n
+    if isinstance(size, bool) or not (isinstance(size, int) or hasattr(size, "__index__")):
+        raise TypeError(f"size is {size!r}. Pass an integer, or None for the whole matrix.")
+    order = size if isinstance(size, int) else operator.index(size)
+    if not 1 <= order <= n:
+        raise ValueError(f"size is {order}. It must be from 1 to the {n} eigenvalues given.")
+    return order
+
+
+def require_dense_fits(what: str, order: int) -> None:
+    if order > MAX_DENSE_ORDER:
+        raise ValueError(
+            f"{what} needs an array of {order} by {order}, and the limit is "
+            f"{MAX_DENSE_ORDER:,}. diag2trid_bands, with the default method, builds the "
+            "bands in O(n) memory."
+        )
+
+
+def require_time_fits(n: int, size: int) -> None:
+    if n * size > MAX_STEPS:
+        raise ValueError(
+            f"n · size is {n} · {size}, above the limit of 1e13, and would take hours. Ask "
+            "diag2trid_bands for a leading block with a smaller size."
+        )
+
+
+def warn_if_naive_loses_digits(backend: Backend, eigenvalues: Array) -> None:
+    n, single = eigenvalues.shape[-1], eigenvalues.dtype == backend.xp.float32
+    if n > (NAIVE_ORDER_SINGLE if single else NAIVE_ORDER_DOUBLE) and backend.warn_is_safe():
+        warnings.warn(
+            f"method='naive' loses digits at order {n}. It is there for comparison: use the "
+            "default method for results.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
