@@ -44,8 +44,8 @@ def _from_polynomial(backend: Backend, options: Options, coefficients: Array) ->
 
 
 def _persymmetric(backend: Backend, options: Options, eigenvalues: Array) -> Arrays:
-    spectrum, distinct = _checked_survey(backend, options, eigenvalues)
-    return backend.stage(problems.persymmetric, options, spectrum, distinct=distinct)
+    spectrum, _ = _checked_survey(backend, options, eigenvalues)
+    return backend.stage(problems.persymmetric, options, spectrum)
 
 
 def _two_spectra(

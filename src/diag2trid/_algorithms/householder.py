@@ -65,11 +65,11 @@ def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: in
         (V, W, Y), (a, b) = _panel(backend, A, Z, width)
         A = A[..., width:, width:] - _rank_update(backend, V[..., width:], W[..., width:])
         Z = Z - backend.matmul(V.mT, Y)
-        return (A, Z[..., width:, :]), (a, b, xp.moveaxis(Z[..., :width, :], -2, 0))
+        return (A, Z[..., width:, :]), (a, b, backend.moveaxis(Z[..., :width, :], -2, 0))
 
     _, parts = backend.scan(peel, (A, Z), panels)
     a, b, rows = (xp.reshape(x, (panels * width, *x.shape[2:])) for x in parts)
-    return xp.moveaxis(a, 0, -1), xp.moveaxis(b, 0, -1), xp.moveaxis(rows, 0, -2)
+    return tuple(backend.moveaxis(x, 0, axis) for x, axis in ((a, -1), (b, -1), (rows, -2)))
 
 
 def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Arrays]:
@@ -78,9 +78,7 @@ def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Ar
     The reflections so far would turn A into A − VᵀW − WᵀV, and Z into Z − VᵀY. Each new
     one adds a row to V, W and Y. Returns these three and the entries of the bands.
     """
-    xp, matmul = backend.xp, backend.matmul
-    index = xp.arange(A.shape[-1], dtype=xp.int32, device=backend.device(A))
-    index = xp.reshape(index, (1,) * (A.ndim - 1) + (-1,))
+    xp, matmul, index = backend.xp, backend.matmul, backend.index(A)
 
     def reflect(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
         V, W, Y = state

@@ -125,9 +125,7 @@ def _merge(backend: Backend, options: Options, nodes: Array, weights: Array | No
     counts: zero for a node that is gone. Left to the reduction, rounding would split a
     repeat in two, and the twin can surface in the leading block.
     """
-    xp = backend.xp
-    n = nodes.shape[-1]
-    index = xp.arange(n, dtype=xp.int32, device=backend.device(nodes))
+    xp, n, index = backend.xp, nodes.shape[-1], backend.index(nodes)
     ones, zeros = xp.ones_like(nodes), xp.zeros_like(nodes)
     stays = _ends_run(xp, nodes)
     present = None

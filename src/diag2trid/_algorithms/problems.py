@@ -7,29 +7,36 @@ from typing import TYPE_CHECKING
 from .._types import Array, Arrays, Options
 from .measure import Survey, survey
 from .reduction import reduce
-from .scaling import nan_unless
+from .scaling import nan_unless, positive
 from .weights import log_weights
 
 if TYPE_CHECKING:
     from .._backends import Backend
 
 
-def persymmetric(
-    backend: Backend, options: Options, spectrum: Survey, distinct: bool
-) -> Arrays:
-    """The bands of the matrix that is its own mirror image."""
-    xp, options = backend.xp, options._replace(logarithmic=True)
-    weighted = spectrum._replace(weights=log_weights(backend, spectrum.eigenvalues))
-    bands = reduce(backend, options, weighted, distinct)
-    # The two halves differ by rounding. Repeats leave a reduced matrix with no mirror.
-    mirrored = spectrum.support == options.size
-    return tuple(xp.where(mirrored, _mean(backend, x, xp.flip(x, axis=-1)), x) for x in bands)
+def persymmetric(backend: Backend, options: Options, spectrum: Survey) -> Arrays:
+    """The bands of the matrix that is its own mirror image.
 
+    Its eigenvectors are even and odd in turn, and each kind sees half of the matrix with
+    a change at the middle. So the half is built from two spectra, and then mirrored. The
+    whole, built from its end, would lose its symmetry wherever eigenvalues cluster.
+    """
+    xp, eigenvalues = backend.xp, spectrum.eigenvalues
+    lower, upper = eigenvalues[..., ::2], eigenvalues[..., 1::2]
+    half = options._replace(size=lower.shape[-1])
+    a, b = from_two_spectra(backend, half, lower, upper, spectrum.support > 0)
 
-def _mean(backend: Backend, x: Array, y: Array) -> Array:
-    """The mean, the same for (y, x), with neither overflow nor underflow to zero."""
-    xp = backend.xp
-    return xp.where(xp.abs(x) + xp.abs(y) > 1, x / 2 + y / 2, (x + y) / 2)
+    def mirror(middle: Array, outwards: Array) -> Array:
+        return xp.concat([xp.flip(outwards, axis=-1), middle, outwards], axis=-1)
+
+    if options.size % 2:  # the middle row meets both of its neighbours at once
+        b = xp.concat([b[..., :1] * 0.5**0.5, b[..., 1:]], axis=-1) if b.shape[-1] else b
+        return mirror(a[..., :1], a[..., 1:]), mirror(b[..., :0], b)
+    # The middle link is taken from the diagonal in one half and added to it in the other.
+    link = xp.sum(upper / 2 - lower / 2, axis=-1, keepdims=True)
+    link = nan_unless(xp, spectrum.support > 0, positive(xp, backend.limits(a), link))
+    a = xp.concat([a[..., :1] + link, a[..., 1:]], axis=-1)
+    return mirror(a[..., :0], a), mirror(link, b)
 
 
 def interlace(backend: Backend, options: Options, eigenvalues: Array, minor: Array) -> Arrays:
@@ -44,7 +51,7 @@ def interlace(backend: Backend, options: Options, eigenvalues: Array, minor: Arr
 def from_two_spectra(
     backend: Backend, options: Options, eigenvalues: Array, minor: Array, valid: Array
 ) -> Arrays:
-    """The bands, from what `interlace` returns."""
+    """The bands, from two ascending spectra that interlace."""
     options = options._replace(logarithmic=True)
     weights = nan_unless(backend.xp, valid, log_weights(backend, eigenvalues, minor))
     return reduce(backend, options, survey(backend, options, eigenvalues, weights), True)
@@ -56,7 +63,7 @@ def golub_welsch(backend: Backend, options: Options, a: Array, b: Array) -> Arra
     valid = xp.all(xp.isfinite(xp.concat([a, b], axis=-1)), axis=-1, keepdims=True)
     # Some eigensolvers fail a whole batch for one NaN.
     a, b = (xp.where(valid, x, xp.ones_like(x)) for x in (a, b))
-    eigenvalues, vectors = xp.linalg.eigh(backend.dense(a, b))
+    eigenvalues, vectors = backend.eigh(backend.dense(a, b))
     weights = vectors[..., 0, :] ** 2
     weights = weights / xp.sum(weights, axis=-1, keepdims=True)
     return nan_unless(xp, valid, eigenvalues), nan_unless(xp, valid, weights), valid

@@ -22,8 +22,7 @@ def from_coefficients(backend: Backend, options: Options, coefficients: Array) -
     """
     xp, size = backend.xp, options.size
     f = backend.pad(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
-    powers = xp.arange(f.shape[-1] - 2, -2, -1, dtype=f.dtype, device=backend.device(f))
-    powers = xp.reshape(powers, (1,) * (f.ndim - 1) + (-1,))
+    powers = xp.astype(coefficients.shape[-1] - 1 - backend.index(f), f.dtype)
 
     def next_row(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
         f, g = state
@@ -33,7 +32,7 @@ def from_coefficients(backend: Backend, options: Options, coefficients: Array) -
         return (g, r), (a[..., 0], gamma[..., 0])
 
     _, rows = backend.scan(next_row, (f, monic_derivative(f, powers)), size)
-    a, gamma = (xp.moveaxis(x, 0, -1) for x in rows)
+    a, gamma = (backend.moveaxis(x, 0, -1) for x in rows)
     gamma = gamma[..., : size - 1]
     start = xp.all(xp.isfinite(f), axis=-1, keepdims=True)
     held = xp.concat([start, (gamma > 0) & xp.isfinite(gamma)], axis=-1) & xp.isfinite(a)

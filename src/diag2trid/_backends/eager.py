@@ -1,6 +1,6 @@
 """The backend for any array API library, and the base of the others: Python loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,9 +37,9 @@ class Backend:
         """The value of a 0-d array, or None if it has none yet."""
         return float(x)
 
-    def warn_is_safe(self) -> bool:
-        """Whether a warning can be raised now."""
-        return True
+    def compiling(self) -> bool:
+        """Whether a compiler is reading this Python code, and can neither warn nor use NumPy."""
+        return False
 
     # Loops
 
@@ -64,7 +64,7 @@ class Backend:
     def chase(self, nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays:
         """The leading rows (a, b) that `givens.step` leaves."""
         start = self.start(nodes, amplitudes, rescales, size)
-        return tuple(self.xp.moveaxis(x, 0, -1) for x in self.wavefront(givens.step, *start))
+        return tuple(self.moveaxis(x, 0, -1) for x in self.wavefront(givens.step, *start))
 
     def chase_with_vectors(self, nodes: Array, amplitudes: Array, rescales: Array) -> Arrays:
         """All rows (a, b, eigenvectors) that `givens.step_with_vectors` leaves."""
@@ -75,7 +75,7 @@ class Backend:
         units = ones[..., None] * xp.reshape(identity, (n, *[1] * (nodes.ndim - 1), n))
         rows, carries = (*rows, ones, xp.zeros_like(units)), (*carries, units)
         a, b, _, vectors = self.wavefront(givens.step_with_vectors, rows, nodes, carries)
-        return xp.moveaxis(a, 0, -1), xp.moveaxis(b, 0, -1), xp.moveaxis(vectors, 0, -2)
+        return self.moveaxis(a, 0, -1), self.moveaxis(b, 0, -1), self.moveaxis(vectors, 0, -2)
 
     def start(
         self, nodes: Array, amplitudes: Array, rescales: Array, size: int
@@ -94,6 +94,11 @@ class Backend:
 
     # Arrays
 
+    def index(self, x: Array) -> Array:
+        """0, 1, 2, ... along the last axis of ``x``, with as many axes as it has."""
+        index = self.xp.arange(x.shape[-1], dtype=self.xp.int32, device=self.device(x))
+        return self.xp.reshape(index, (1,) * (x.ndim - 1) + (-1,))
+
     def argsort(self, x: Array) -> Array:
         """The stable ascending order along the last axis."""
         return self.xp.argsort(x, axis=-1, stable=True)
@@ -105,6 +110,10 @@ class Backend:
     def roll(self, x: Array, reach: Array) -> Array:
         """``x`` rotated along the last axis, by an amount that may come from a loop."""
         return self.xp.roll(x, reach, axis=-1)
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """The parts end to end along the first axis."""
+        return self.xp.concat(parts)
 
     def pad(self, x: Array, length: int) -> Array:
         """``x`` with zeros after it, to this length of the last axis."""
@@ -127,6 +136,10 @@ class Backend:
         """The matrix product, in the full precision of the type."""
         return x @ y
 
+    def eigh(self, x: Array) -> Arrays:
+        """The library's own eigenvalues and eigenvectors, in the full precision of the type."""
+        return tuple(self.xp.linalg.eigh(x))
+
     def constant(self, x: Array) -> Array:
         """``x``, hidden from differentiation."""
         return x
@@ -135,9 +148,13 @@ class Backend:
         """``x`` in memory of its own."""
         return self.xp.astype(x, x.dtype, copy=True)
 
+    def moveaxis(self, x: Array, source: int, target: int) -> Array:
+        """As in the standard, where not every transform supports the standard's name."""
+        return self.xp.moveaxis(x, source, target)
+
     def batch_last(self, x: Array) -> Array:
         """``x`` with its last axis moved to the front."""
-        return self.xp.moveaxis(x, -1, 0)
+        return self.moveaxis(x, -1, 0)
 
     def limits(self, x: Array) -> Limits:
         """The limits for the type of ``x``, as 0-d arrays beside it."""

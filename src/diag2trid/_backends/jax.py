@@ -84,6 +84,9 @@ class JaxBackend(Backend):
             whole = jax.tree.map(functools.partial(_put, low), whole, tuple(part))
         return whole[0]
 
+    def argsort(self, x: Array) -> Array:
+        return super().argsort(lax.stop_gradient(x))
+
     def matmul(self, x: Array, y: Array) -> Array:
         return jnp.matmul(x, y, precision=lax.Precision.HIGHEST)
 

@@ -85,8 +85,8 @@ class Wavefront:
                     carry_bar = _part(carry_bar, 1, high - low)
 
         nodes_bar, amplitudes_bar = self._join(*reversed(entries))
-        own_bar = xp.concat([*reversed(own_rows), xp.zeros_like(self.nodes[self.size :, ...])])
-        return nodes_bar + own_bar, amplitudes_bar
+        no_row = xp.zeros_like(self.nodes[self.size :, ...])
+        return nodes_bar + self.backend.join([*reversed(own_rows), no_row]), amplitudes_bar
 
     def _inputs(self, tick: int, state: State) -> tuple[Arrays, Array, Arrays]:
         """The row, node and carry of every step of a tick, from the tick before."""
@@ -112,7 +112,7 @@ class Wavefront:
         return tape, state
 
     def _join(self, *parts: Arrays) -> Arrays:
-        return tuple([self.xp.concat(x) for x in zip(*parts, strict=True)])
+        return tuple([self.backend.join(x) for x in zip(*parts, strict=True)])
 
 
 def _part(arrays: Arrays, start: int, stop: int) -> Arrays:

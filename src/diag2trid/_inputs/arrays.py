@@ -20,18 +20,20 @@ class Arguments:
     """
 
     def __init__(self, **given: Any) -> None:
-        self.arrays: dict[str, Array] = {}
+        self.arrays: dict[str, Array] = given
         self.leaders: list[str] = []  # those that came as arrays; the others follow them
         self.backend: Backend = NUMPY
         for name, x in given.items():
-            backend = backend_of(x)
-            if backend is None or backend is NUMPY:
-                x = _on_host(name, x)
-            else:
-                _require_real(name, backend.xp, x.dtype)
-            self.arrays[name] = x
-            if backend is not None:
+            if backend := backend_of(x):
                 self._follow(name, backend)
+        xp = self.backend.xp
+        for name, x in list(given.items()):
+            if name in self.leaders and self.backend is not NUMPY:
+                _require_real(name, xp, x.dtype)
+            elif self.backend.compiling():
+                self.arrays[name] = xp.asarray(x, dtype=xp.float64, device="cpu")
+            else:
+                self.arrays[name] = _on_host(name, x)
 
     def _follow(self, name: str, backend: Backend) -> None:
         if self.leaders:

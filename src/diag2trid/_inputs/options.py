@@ -70,7 +70,7 @@ def require_time_fits(n: int, size: int) -> None:
 
 def warn_if_naive_loses_digits(backend: Backend, eigenvalues: Array) -> None:
     n, single = eigenvalues.shape[-1], eigenvalues.dtype == backend.xp.float32
-    if n > (NAIVE_ORDER_SINGLE if single else NAIVE_ORDER_DOUBLE) and backend.warn_is_safe():
+    if n > (NAIVE_ORDER_SINGLE if single else NAIVE_ORDER_DOUBLE) and not backend.compiling():
         warnings.warn(
             f"method='naive' loses digits at order {n}. It is there for comparison: use the "
             "default method for results.",

@@ -73,4 +73,4 @@ def _pull_back(
     bars = Wavefront(PLAIN, givens.step, *start).pull_back(
         tuple(map(PLAIN.batch_last, rows_bar))
     )
-    return tuple(x.movedim(0, -1) for x in bars)
+    return tuple(PLAIN.moveaxis(x, 0, -1) for x in bars)

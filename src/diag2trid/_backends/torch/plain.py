@@ -1,6 +1,7 @@
 """PyTorch as plain array code: slower, but every transform sees through it."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any
 
 import array_api_compat.torch
@@ -25,11 +26,14 @@ class PlainBackend(Backend):
             return None
         return float(x.detach())
 
-    def warn_is_safe(self) -> bool:
-        return not torch.compiler.is_compiling()
+    def compiling(self) -> bool:
+        return torch.compiler.is_compiling()
 
     def take(self, x: Array, order: Array) -> Array:
         return torch.gather(x, -1, order)
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        return torch.cat(tuple(parts))
 
     def matmul(self, x: Array, y: Array) -> Array:
         if x.dtype == torch.float64:
@@ -42,6 +46,17 @@ class PlainBackend(Backend):
         for k in range(1, x.shape[-1]):
             product = torch.addcmul(product, x[..., k, None], y[..., k, None, :])
         return product
+
+    def eigh(self, x: Array) -> Arrays:
+        values, vectors = torch.linalg.eigh(x)
+        kind = x.device.type
+        if vectors.grad_fn and torch.amp.is_autocast_available(kind):
+            # Its backward multiplies matrices. Autograd restores the setting after the node.
+            vectors.grad_fn.register_prehook(lambda _: torch.set_autocast_enabled(kind, False))
+        return values, vectors
+
+    def moveaxis(self, x: Array, source: int, target: int) -> Array:
+        return x.movedim((source,), (target,))
 
     def constant(self, x: Array) -> Array:
         return x.detach()
@@ -57,7 +72,7 @@ class PlainBackend(Backend):
 
     def broadcast_shapes(self, *shapes: Shape) -> Shape:
         # torch.broadcast_shapes imports SymPy, and torch.compile cannot follow NumPy's.
-        if torch.compiler.is_compiling():
+        if self.compiling():
             return tuple(torch.broadcast_shapes(*shapes))
         return super().broadcast_shapes(*shapes)
 

@@ -1,0 +1,131 @@
+"""Accelerators, as far as they can be judged without one, and sharded batches."""
+
+import functools
+import re
+import socket
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.sharding import AxisType, NamedSharding
+from jax.sharding import PartitionSpec as P
+
+import entry_points
+import families
+from diag2trid import diag2trid_bands
+from processes import finish, start
+from reference import assert_close
+
+COLLECTIVE = "all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter"
+cpu = pytest.mark.only("cpu")
+
+
+def with_gradient(function):
+    def both(x):
+        y, pull_back = jax.vjp(function, x)
+        return y, *pull_back(y)
+
+    return both
+
+
+@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_export(name, platform):
+    function = jax.jit(with_gradient(entry_points.ALL[name]))
+    spec = jax.ShapeDtypeStruct((2, 5), jnp.float32)
+    text = jax.export.export(function, platforms=[platform])(spec).mlir_module()
+    assert "callback" not in text
+    if name != "round trip":  # the eigensolver is JAX's own
+        products = re.findall(r"dot_general.*", text)
+        assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
+        assert bool(products) == (name in ("householder", "reflected vectors"))
+    if not jax.config.jax_enable_x64:
+        assert not re.search(r"[<x]f64>", text)
+
+
+def test_every_product_in_the_jaxpr_has_the_highest_precision(lib):
+    function = with_gradient(entry_points.ALL["reflected vectors"])
+    text = str(jax.make_jaxpr(function)(lib.array(entry_points.values(40))))
+    highest = text.count("precision=(Precision.HIGHEST, Precision.HIGHEST)")
+    assert highest == text.count("dot_general[") > 0
+
+
+@pytest.mark.parametrize(("check", "reads"), [(True, 1), (False, 0)])
+def test_one_flag_is_read(lib, monkeypatch, method, check, reads):
+    eigenvalues, seen = lib.array([1, 2, 4]), []
+    value = type(eigenvalues)._value
+    counting = property(lambda x: seen.append(x.shape) or value.fget(x))
+    monkeypatch.setattr(type(eigenvalues), "_value", counting)
+    diag2trid_bands(eigenvalues, eigenvalues, method=method, check=check)
+    assert seen == [()] * reads
+
+
+@cpu
+def test_the_result_stays_on_its_device(lib):
+    here, there = jax.devices()[2:]
+    eigenvalues = jax.device_put(lib.array([1, 2, 4]), here)
+    assert {x.device for x in diag2trid_bands(eigenvalues, [1, 2, 3])} == {here}
+    with pytest.raises(ValueError, match="devices"):
+        diag2trid_bands(eigenvalues, jax.device_put(eigenvalues, there))
+
+
+@cpu
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit, AxisType.Manual])
+def test_a_sharded_batch_stays_sharded(lib, method, kind):
+    def build(x):
+        return diag2trid_bands(x, log_weights=x, method=method).to_dense()
+
+    manual = kind == AxisType.Manual
+    mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Auto if manual else kind,))
+    sharding, values = NamedSharding(mesh, P("batch")), families.separated(8, 5)
+    batch, function = jax.device_put(lib.array(values), sharding), with_gradient(build)
+    if manual:
+        function = jax.shard_map(function, mesh=mesh, in_specs=P("batch"), out_specs=P("batch"))
+    with jax.set_mesh(mesh):
+        program = jax.jit(function).lower(batch).compile()
+        results = *program(batch), build(batch)
+    assert not re.search(COLLECTIVE, program.as_text())
+    assert all(x.sharding.is_equivalent_to(sharding, x.ndim) for x in results)
+    assert_close(np.asarray(results[0]), build(values), 50)
+
+
+@cpu
+@pytest.mark.parametrize("name", [name for name in entry_points.ALL if name != "givens"])
+def test_other_entry_points_need_no_collective(lib, name):
+    mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Explicit,))
+    sharding = NamedSharding(mesh, P("batch"))
+    batch = jax.device_put(lib.array(entry_points.values(8, 4)), sharding)
+    program = jax.jit(entry_points.ALL[name]).lower(batch).compile()
+    assert not re.search(COLLECTIVE, program.as_text())
+    assert program.output_shardings.is_equivalent_to(sharding, 3)
+
+
+@cpu
+def test_two_processes():
+    code = f"""
+        import re, sys, jax, numpy as np
+        from diag2trid import diag2trid_bands
+        address, rank = sys.argv[1], int(sys.argv[2])
+        jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address)
+        mesh = jax.sharding.Mesh(jax.devices(), ["batch"])
+        sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec("batch"))
+        mine = np.float32([[10, 20]]) * (rank + 1)
+        batch = jax.make_array_from_process_local_data(sharding, mine)
+        program = jax.jit(diag2trid_bands).lower(batch).compile()
+        assert not re.search("{COLLECTIVE}", program.as_text())
+        for _, b in program(batch), diag2trid_bands(batch):
+            assert b.shape == (2, 1) and b.sharding.is_equivalent_to(sharding, 2)
+            print("b =", round(b.addressable_data(0).item(), 4))
+        try:
+            diag2trid_bands(batch.at[1, 0].set(np.nan))
+        except ValueError as error:
+            print(error)
+    """
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    launch = functools.partial(start, code, address, JAX_PLATFORMS="cpu")
+    for process, b in zip([launch(0), launch(1)], [5.0, 10.0], strict=True):
+        output = finish(process)
+        assert output.count(f"b = {b}") == 2
+        assert "(batch index [1]) is nan" in output

@@ -1,0 +1,68 @@
+"""One run tests one backend, named on the command line. It fails if that is not there."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import libraries
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+LIBRARY = pytest.StashKey()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--backend", default="numpy", choices=list(libraries.BY_NAME))
+    parser.addoption("--numba", action="store_true", help="require Numba; else it is hidden")
+    parser.addoption("--no-x64", action="store_true", help="leave JAX without float64")
+    parser.addoption("--device", default="cpu", help="cpu, cuda or mps")
+
+
+def pytest_configure(config):
+    option = config.option
+    try:
+        config.stash[LIBRARY] = libraries.load(
+            option.backend, option.device, numba=option.numba, x64=not option.no_x64
+        )
+    except (ImportError, RuntimeError) as error:
+        raise pytest.UsageError(f"cannot test {option.backend}: {error}") from error
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A file backends/test_<tag>... imports its library, so others must leave it alone."""
+    if collection_path.parent.name == "backends" and collection_path.name.startswith("test_"):
+        return collection_path.stem.split("_")[1] not in config.stash[LIBRARY].tags or None
+    return None
+
+
+def pytest_collection_modifyitems(config, items):
+    tags = config.stash[LIBRARY].tags
+    foreign = [
+        item
+        for item in items
+        if any(tags.isdisjoint(m.args) for m in item.iter_markers("only"))
+    ]
+    config.hook.pytest_deselected(items=foreign)
+    items[:] = [item for item in items if item not in foreign]
+
+
+def pytest_generate_tests(metafunc):
+    if "dtype" in metafunc.fixturenames:
+        metafunc.parametrize("dtype", metafunc.config.stash[LIBRARY].dtypes)
+
+
+@pytest.fixture(scope="session")
+def lib(pytestconfig):
+    return pytestconfig.stash[LIBRARY]
+
+
+@pytest.fixture(params=["givens", "householder"])
+def method(request):
+    return request.param

@@ -1,0 +1,33 @@
+"""Every array function as a map from ascending values, 2 apart or more, to one matrix."""
+
+import numpy as np
+
+import diag2trid as package
+
+
+def values(*shape):
+    return 3 * np.arange(shape[-1]) + np.random.default_rng(0).uniform(1, 2, shape)
+
+
+def _polynomial(x, **options):
+    return package.schmeisser(x[..., :2], **options).to_dense()
+
+
+def _round_trip(x, **options):
+    return package.diag2trid(*package.trid2diag(x, x[..., 1:], **options), **options)
+
+
+ALL = {
+    "givens": package.diag2trid,
+    "householder": lambda x, **k: package.diag2trid(x, method="householder", **k),
+    "naive": lambda x, **k: package.diag2trid(x, method="naive", **k),
+    "weights": lambda x, **k: package.diag2trid(x, log_weights=x, **k),
+    "eigenvectors": lambda x, **k: package.diag2trid_eigenvectors(x, **k)[1],
+    "reflected vectors": (
+        lambda x, **k: package.diag2trid_eigenvectors(x, method="householder", **k)[1]
+    ),
+    "persymmetric": lambda x, **k: package.persymmetric(x, **k).to_dense(),
+    "two spectra": lambda x, **k: package.from_two_spectra(x, x[..., 1:] - 1, **k).to_dense(),
+    "round trip": _round_trip,
+    "schmeisser": _polynomial,
+}

@@ -1,0 +1,116 @@
+"""Spectra, and the matrices that are known to belong to them."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import mpmath
+import numpy as np
+import scipy.special
+
+import reference
+
+
+class Case(NamedTuple):
+    eigenvalues: np.ndarray
+    options: dict
+    bands: tuple
+
+
+def uniform(*shape, seed=0):
+    """The paper's problems."""
+    return np.random.default_rng(seed).uniform(-10, 10, shape)
+
+
+def separated(*shape, seed=0):
+    """Shuffled spectra in [−1, 1] with no small gap, whose matrices are well conditioned."""
+    rng, n = np.random.default_rng(seed), shape[-1]
+    return rng.permuted((np.arange(n) + rng.uniform(0.2, 0.8, shape)) * 2 / n - 1, axis=-1)
+
+
+def hard(n, dtype):
+    """One spectrum of each kind, all distinct in this type."""
+    rng, info, j = np.random.default_rng(n), np.finfo(dtype), np.arange(n)
+    eps, decades = float(info.eps), -np.log10(float(info.tiny)) - 3
+    spectra = [
+        *uniform(3, n, seed=5),
+        1 + 3 * eps * j,
+        rng.choice([-1.5, 0.3, 1], n) * (1 + 2 * eps * j),
+        np.r_[1 + 2 * eps * j[1:], -1],
+        np.r_[eps * j[1:], 1],
+        j // 2 * (1 + 4 * eps * (j % 2)) + eps * (j == 1),
+        np.logspace(-15, 0, n),
+        np.logspace(-decades, 0, n) * (-1) ** j,
+        -np.logspace(-decades, decades, n),
+        1 - np.logspace(np.log10(eps * n), 0, n),
+        rng.standard_cauchy(n) ** 3,
+    ]
+    return np.array(spectra, dtype)
+
+
+def moderate_weights(*shape, seed=1):
+    return np.random.default_rng(seed).uniform(0.5, 2, shape)
+
+
+def equispaced(n):
+    k = np.arange(1.0, n)
+    b = np.sqrt(k**2 * (n**2 - k**2) / (4 * (4 * k**2 - 1)))
+    return Case(np.arange(float(n)), {}, (np.full(n, (n - 1) / 2), b))
+
+
+def binomial(n, logarithmic=False):
+    counts, k = [math.comb(n - 1, j) for j in range(n)], np.arange(1, n)
+    if logarithmic:
+        options = {"log_weights": np.array([math.log(c) for c in counts])}
+    else:
+        options = {"weights": np.array(counts, float)}
+    return Case(2.0 * np.arange(n) - (n - 1), options, (np.zeros(n), np.sqrt(k * (n - k))))
+
+
+def wilson_chain():
+    """The closed form is that of the endless chain, so only the first 90 links are kept."""
+    w, m = np.tile(2.0 ** -np.arange(100), 2), np.arange(90.0)
+    b = 0.75 * (1 - 2 ** (-m - 1)) * 2 ** (-m / 2)
+    b /= np.sqrt((1 - 2 ** (-2 * m - 1)) * (1 - 2 ** (-2 * m - 3)))
+    return Case(0.75 * w * np.repeat([1, -1], 100), {"weights": w}, (np.zeros(91), b))
+
+
+def laguerre(n):
+    nodes, weights = scipy.special.roots_laguerre(n)
+    k = np.arange(1.0, n + 1)
+    return Case(nodes, {"weights": weights}, (2 * k - 1, k[:-1]))
+
+
+def legendre_times_t(n, size):
+    x, w = np.polynomial.legendre.leggauss(n)
+    t, k = (x + 1) / 2, np.arange(1.0, size + 1)
+    a, b = (1 + 1 / (4 * k**2 - 1)) / 2, np.sqrt(k * (k + 1)) / (2 * (2 * k + 1))
+    return Case(t, {"weights": w * t, "size": size}, (a, b[:-1]))
+
+
+def chebyshev(n, size):
+    b = np.r_[0.5**0.5, np.full(size - 2, 0.5)]
+    nodes = np.cos((2 * np.arange(n) + 1) * np.pi / (2 * n))
+    return Case(nodes, {"size": size}, (np.zeros(size), b))
+
+
+@functools.cache
+def graded(name):
+    halves = 2.0 ** -np.arange(50)
+    nodes = {
+        "positive": np.logspace(-15, 0, 200),
+        "negative": -np.logspace(-15, 0, 200),
+        "both signs": np.r_[halves, -halves],
+    }[name]
+    return Case(nodes, {}, reference.precise(nodes))
+
+
+def two_spectra_weights(eigenvalues, minor):
+    """|∏ (λⱼ − μᵢ) / ∏ᵢ≠ⱼ (λⱼ − λᵢ)|, in `mpmath` numbers."""
+    return [
+        abs(
+            mpmath.fprod(x - y for y in minor)
+            / mpmath.fprod(x - y for y in eigenvalues if y != x)
+        )
+        for x in eigenvalues
+    ]

@@ -1,0 +1,115 @@
+"""Answers that owe nothing to the package, and the measures of error."""
+
+import mpmath
+import numpy as np
+import scipy.linalg
+
+
+def paper(eigenvalues, weights=None):
+    """Algorithm 3 of Dieci and Pugliese, word for word, with dense matrices."""
+    n = len(eigenvalues)
+    q = np.ones(n) if weights is None else np.sqrt(np.asarray(weights, float))
+    D = np.diag(np.asarray(eigenvalues, float))
+    Q = _reflector(q)
+    A = Q.T @ D @ Q
+    for k in range(1, n - 1):
+        H = np.eye(n)
+        H[k:, k:] = _reflector(A[k:, k - 1])
+        A = H.T @ A @ H
+    return np.diag(A), np.abs(np.diag(A, 1))
+
+
+def _reflector(x):
+    v = x.copy()
+    v[0] += np.copysign(np.linalg.norm(x), x[0])
+    return np.eye(len(x)) - 2 * np.outer(v, v) / (v @ v)
+
+
+def root_free(nodes, weights, a, squares):
+    """Gragg and Harrod's recurrence without roots, in any kind of number.
+
+    It fills ``a`` and ``squares``, whose first entry ends as the total weight.
+    """
+    for m in range(len(nodes)):
+        node, bulge = nodes[m], weights[m]
+        a[m], squares[m] = node, 0
+        cos2, sin2, t = 1.0, 0.0, 0.0
+        for k in range(m + 1):
+            old, old_sin2, old_t = squares[k], sin2, t
+            total = old + bulge
+            squares[k] = cos2 * total
+            cos2, sin2 = (old / total, bulge / total) if total > 0 else (1.0, 0.0)
+            t = sin2 * (a[k] - node) - cos2 * old_t
+            a[k] -= t - old_t
+            bulge = t * t / sin2 if sin2 > 0 else old_sin2 * old
+
+
+def precise_bands(nodes, weights):
+    """The bands of `mpmath` numbers, in the precision in force."""
+    a, squares = list(nodes), list(nodes)
+    root_free(nodes, weights, a, squares)
+    return a, [mpmath.sqrt(x) for x in squares[1:]]
+
+
+@mpmath.workdps(100)
+def precise(eigenvalues, weights=None):
+    """The bands in 100 digits, rounded."""
+    weights = np.ones(len(eigenvalues)) if weights is None else weights
+    measure = ([mpmath.mpf(float(x)) for x in xs] for xs in (eigenvalues, weights))
+    return tuple(np.array(x, float) for x in precise_bands(*measure))
+
+
+@mpmath.workdps(150)
+def differences(function, point):
+    """The Jacobian and the Hessian of a function of `mpmath` numbers, by central differences."""
+    point, h = np.array([mpmath.mpf(float(x)) for x in point]), mpmath.mpf("1e-30")
+    steps = np.eye(len(point), dtype=object) * h
+
+    def slope(f, step):
+        return lambda x: (np.array(f(x + step)) - np.array(f(x - step))) / (2 * h)
+
+    jacobian = [slope(function, s)(point) for s in steps]
+    hessian = [[slope(slope(function, s), t)(point) for s in steps] for t in steps]
+    return np.array(jacobian, float).T, np.array(hessian, float).T
+
+
+def dense(a, b):
+    return np.diag(a) + np.diag(b, 1) + np.diag(b, -1)
+
+
+def eigenvalue_error(bands, eigenvalues):
+    """max |eig(T) − λ| / max |λ|, by bisection in float64."""
+    scale = np.abs(eigenvalues).max().astype(float)
+    exponent = np.frexp(scale)[1]
+    a, b, given = (np.ldexp(np.asarray(x, float), -exponent) for x in (*bands, eigenvalues))
+    found = scipy.linalg.eigvalsh_tridiagonal(a, b, lapack_driver="stebz", tol=1e-18)
+    return np.abs(found - np.sort(given)).max() / (np.abs(given).max() or 1)
+
+
+def assert_spectrum(bands, eigenvalues):
+    bound = (10 + 4 * len(eigenvalues) ** 0.5) * np.finfo(bands[0].dtype).eps
+    assert eigenvalue_error(bands, eigenvalues) <= bound
+
+
+def assert_bands(bands, expected, tolerance, scale):
+    """The diagonal relative to the largest eigenvalue, the off-diagonal entry by entry."""
+    (a, b), (expected_a, expected_b) = bands, expected
+    np.testing.assert_allclose(a, expected_a, rtol=0, atol=tolerance * scale, equal_nan=False)
+    np.testing.assert_allclose(b, expected_b, rtol=tolerance, equal_nan=False)
+
+
+def assert_close(actual, expected, units, scale=1):
+    """Arrays, or tuples of them, agree to this many rounding errors of ``scale``."""
+    pairs = (
+        zip(actual, expected, strict=True)
+        if isinstance(actual, tuple)
+        else [(actual, expected)]
+    )
+    for x, y in pairs:
+        bound = units * np.finfo(x.dtype).eps * scale
+        np.testing.assert_allclose(x, y, rtol=0, atol=bound, equal_nan=False)
+
+
+def assert_same(actual, expected):
+    for x, y in zip(actual, expected, strict=True):
+        np.testing.assert_array_equal(x, y, strict=True)

@@ -1,0 +1,89 @@
+"""Shapes, types and devices, in and out. `lib.call` sees that every result stays in place."""
+
+import numpy as np
+import pytest
+
+import entry_points
+import families
+import reference
+from diag2trid import Bands, diag2trid, diag2trid_bands
+from reference import assert_close
+
+
+@pytest.mark.parametrize("name", [name for name in entry_points.ALL if name != "schmeisser"])
+@pytest.mark.parametrize("shape", [(1,), (3, 1), (0, 3)])
+def test_smallest_shapes(lib, name, shape):
+    eigenvalues = np.full(shape, 2.5)
+    matrix = lib.call(entry_points.ALL[name], eigenvalues)
+    expected = np.full((*shape, shape[-1]), 1 if "vectors" in name else 2.5, matrix.dtype)
+    np.testing.assert_array_equal(matrix, expected, strict=True)
+
+
+@pytest.mark.parametrize("name", entry_points.ALL)
+def test_batch_axes(lib, name):
+    eigenvalues = entry_points.values(2, 3, 3)
+    matrices = lib.call(entry_points.ALL[name], eigenvalues)
+    for index in np.ndindex(2, 3):
+        assert_close(matrices[index], entry_points.ALL[name](eigenvalues[index]), 1000)
+
+
+def test_weights_broadcast(lib):
+    eigenvalues, weights = families.separated(2, 1, 4), families.moderate_weights(3, 4)
+    a, b = lib.call(diag2trid_bands, eigenvalues, weights)
+    for i, j in np.ndindex(2, 3):
+        assert_close((a[i, j], b[i, j]), reference.paper(eigenvalues[i, 0], weights[j]), 30)
+    assert_close(
+        lib.call(diag2trid_bands, eigenvalues[0, 0], 3.0),
+        reference.paper(eigenvalues[0, 0]),
+        30,
+    )
+
+
+def test_views_are_read_and_left_alone(lib):
+    values = families.separated(8, 2).astype(lib.dtypes[-1])
+    array = lib.array(values)
+    view = lib.xp.broadcast_to(array[::2, 1], (2, 4))
+    a, b = lib.call(diag2trid_bands, view)
+    assert_close((a[1], b[1]), reference.paper(values[::2, 1]), 30)
+    np.testing.assert_array_equal(lib.numpy(array), values)
+
+
+def test_integers_take_the_default_float(lib):
+    matrix = lib.numpy(diag2trid(lib.array([10, 20], "int32")))
+    assert matrix.dtype == lib.default_float
+    assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
+
+
+@pytest.mark.only("numpy", "jax", "torch", "dask")
+def test_half_precision_becomes_single(lib):
+    matrix = lib.numpy(diag2trid(lib.array([10, 20], "float16")))
+    assert matrix.dtype == "float32"
+    assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
+
+
+@pytest.mark.only("jax", "torch")
+def test_bfloat16_becomes_single(lib):
+    matrix = lib.numpy(diag2trid(lib.xp.asarray(lib.array([10, 20]), dtype=lib.xp.bfloat16)))
+    assert matrix.dtype == "float32"
+    assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
+
+
+@pytest.mark.only("float64")
+@pytest.mark.only("numpy", "strict", "torch", "dask")  # JAX is tested with strict promotion
+def test_two_types_promote(lib):
+    matrix = diag2trid(lib.array([10, 20], "float32"), lib.array([1, 1], "float64"))
+    assert lib.numpy(matrix).dtype == "float64"
+
+
+@pytest.mark.parametrize("sequence", [list, tuple, lambda x: x])
+def test_sequences_follow_the_array(lib, dtype, sequence):
+    array, plain = lib.array([1, 2, 3], dtype), sequence(range(1, 4))
+    for bands in diag2trid_bands(array, plain), diag2trid_bands(plain, array):
+        assert {lib.place(x) for x in bands} == {lib.place(array)}
+        assert_close(tuple(map(lib.numpy, bands)), reference.paper([1, 2, 3], [1, 2, 3]), 30)
+
+
+def test_to_dense_keeps_signs_and_broadcasts(lib, dtype):
+    a, b = families.uniform(2, 4).astype(dtype), families.uniform(3).astype(dtype)
+    matrices = lib.call(lambda *x: Bands(*x).to_dense(), a, b, dtype=dtype)
+    np.testing.assert_array_equal(matrices, [reference.dense(row, b) for row in a])
