@@ -37,7 +37,7 @@ def test_export(name, platform):
     text = jax.export.export(function, platforms=[platform])(spec).mlir_module()
     assert "callback" not in text
     if name != "round trip":  # the eigensolver is JAX's own
-        products = re.findall(r"dot_general.*", text)
+        products = re.findall(r"stablehlo.dot_general.*", text)
         assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
         assert bool(products) == (name in ("householder", "reflected vectors"))
     if not jax.config.jax_enable_x64:

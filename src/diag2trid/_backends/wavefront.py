@@ -44,8 +44,8 @@ class Wavefront:
         for tick in range(self.ticks):
             state = self.step(self.xp, self.limits, *self._inputs(tick, state))
             if tick >= self.n - 1:
-                finished.append([self.backend.copy(x) for x in _part(state[0], 0, 1)])
-        return self._join(*map(tuple, finished))
+                finished.append(self._one(state[0], 0))
+        return self._join(*finished)
 
     def pull_back(self, rows_bar: Arrays) -> Arrays:
         """The cotangents of the nodes and of their amplitudes, for `givens.step`.
@@ -77,16 +77,15 @@ class Wavefront:
                 )
                 carry_bar = (*moved, carry_bar[-1] + node_bar)
                 if tick == 2 * (high - 1):
-                    own_rows.append(self.backend.copy(row_bar[0][-1:, ...]))
+                    own_rows.append(self._one(row_bar[:1], high - low - 1))
                     row_bar = _part(row_bar, 0, high - low - 1)
                 if tick < n:
-                    entry = carry_bar[-1][:1, ...], carry_bar[0][:1, ...]
-                    entries.append(tuple(map(self.backend.copy, entry)))
+                    entries.append(self._one((carry_bar[-1], carry_bar[0]), 0))
                     carry_bar = _part(carry_bar, 1, high - low)
 
         nodes_bar, amplitudes_bar = self._join(*reversed(entries))
-        no_row = xp.zeros_like(self.nodes[self.size :, ...])
-        return nodes_bar + self.backend.join([*reversed(own_rows), no_row]), amplitudes_bar
+        no_row = (xp.zeros_like(self.nodes[self.size :, ...]),)
+        return nodes_bar + self._join(*reversed(own_rows), no_row)[0], amplitudes_bar
 
     def _inputs(self, tick: int, state: State) -> tuple[Arrays, Array, Arrays]:
         """The row, node and carry of every step of a tick, from the tick before."""
@@ -111,9 +110,15 @@ class Wavefront:
             state = self.step(self.xp, self.limits, *tape[-1])
         return tape, state
 
+    def _one(self, arrays: Arrays, i: int) -> Arrays:
+        """Entry i of each, copied, because a view would keep its whole window alive."""
+        return tuple([self.backend.copy(x) for x in _part(arrays, i, i + 1)])
+
     def _join(self, *parts: Arrays) -> Arrays:
         return tuple([self.backend.join(x) for x in zip(*parts, strict=True)])
 
 
 def _part(arrays: Arrays, start: int, stop: int) -> Arrays:
+    if start == 0 and stop == arrays[0].shape[0]:
+        return arrays
     return tuple([x[start:stop, ...] for x in arrays])

@@ -91,6 +91,7 @@ def chase_equal_weights(board: Array, lanes: int, ascending: Array, a: Array, b:
     nodes, ones = np.empty((lanes, n), a.dtype), np.empty((lanes, n), a.dtype)
     ones.fill(1)
     shifts, scales = np.empty(lanes, a.dtype), np.empty(lanes, a.dtype)
+    lefts = np.empty(lanes, np.intp)
     while True:
         low, high = claim(board, lanes, len(ascending))
         if low == high:
@@ -102,7 +103,9 @@ def chase_equal_weights(board: Array, lanes: int, ascending: Array, a: Array, b:
                 add(board, STOP, 1)
                 return
             shifts[lane], scales[lane] = frame(scalars, limits, x[0], x[-1])
-            _order_by_modulus(x, shifts[lane], scales[lane], nodes[lane])
+            for j in range(n):
+                x[j] = to_frame(x[j], shifts[lane], scales[lane])
+        _order_by_modulus(ascending[low:high], nodes, lefts)
         measure = nodes[:used], ones[:used], ones[:used]
         sweep.run_nodes(
             board, measure, 0, n, work[0, : size * used], work[1, : size * used], block
@@ -126,16 +129,15 @@ def _finite_and_distinct(ascending: Array) -> bool:
 
 
 @hot
-def _order_by_modulus(ascending: Array, shift: float, scale: float, nodes: Array) -> None:
+def _order_by_modulus(ascending: Array, nodes: Array, lefts: Array) -> None:
     """Fill ``nodes`` from its end, each time with the end of the spectrum further out."""
-    for j in range(len(nodes)):
-        ascending[j] = to_frame(ascending[j], shift, scale)
-    left, right = 0, len(nodes) - 1
-    for m in range(len(nodes) - 1, -1, -1):
-        from_left = abs(ascending[left]) > abs(ascending[right])
-        nodes[m] = ascending[left if from_left else right]
-        left += from_left
-        right -= 1 - from_left
+    lefts[:] = 0
+    for m in range(nodes.shape[1] - 1, -1, -1):
+        for lane in range(len(ascending)):  # innermost, as each choice waits for the last
+            left = lefts[lane]
+            x, y = ascending[lane, np.uintp(left)], ascending[lane, np.uintp(left + m)]
+            nodes[lane, m] = x if abs(x) > abs(y) else y
+            lefts[lane] = left + (abs(x) > abs(y))
 
 
 @kernel

@@ -46,10 +46,9 @@ def equal_weights(eigenvalues: Array, size: int, limit: int | None = None) -> Ar
         return None
     ascending = eigenvalues.copy().reshape(batch, n)
     ascending.sort()
-    a, b = (
-        np.empty((batch, size), ascending.dtype),
-        np.empty((batch, size - 1), ascending.dtype),
-    )
+    # Fresh memory is slow to touch, and a spectrum is read before its diagonal is written.
+    a = ascending if size == n else np.empty((batch, size), ascending.dtype)
+    b = np.empty((batch, size - 1), ascending.dtype)
     lanes = _lanes(batch, threads, LANES)
     if team.run(
         forward.chase_equal_weights, min(threads, batch), steps, lanes, ascending, a, b

@@ -1,0 +1,99 @@
+"""The chase as a few rolled loops, whose reverse mode stores O(n^1.5) numbers."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ..._algorithms.scaling import limits_of
+from ..._types import Array, Arrays
+from ..wavefront import Step, window
+
+# One loop of fixed shape over all rows does four times the work needed. With s loops, or
+# stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
+STAGES, DIFFERENTIATED_STAGES = 8, 5
+FEW_ROWS = 24  # below this, a quick compilation is worth more than a quick loop
+SHORT = 64  # ticks in a stage that reverse mode can afford to store whole
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=[0])
+def run(step: Step, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
+    """See `Backend.wavefront`."""
+    return _staged(step, rows, nodes, carries, differentiated=False)
+
+
+@run.defjvp
+def _differentiate(step: Step, primals: Any, tangents: Any) -> Any:
+    """The same steps under JAX's own differentiation, in loops that suit it better."""
+    return jax.jvp(functools.partial(_staged, step, differentiated=True), primals, tangents)
+
+
+def _staged(
+    step: Step, rows: Arrays, nodes: Array, carries: Arrays, differentiated: bool
+) -> Arrays:
+    n, size, limits = len(nodes), len(rows[0]), limits_of(jnp, nodes)
+    stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
+    if size < max(FEW_ROWS, n / 4):
+        stages = 1
+    ticks = -(-(n + size - 1) // stages)
+    segments = math.isqrt(ticks) if differentiated and ticks > SHORT else 1
+    # Unrolling by two spares XLA a copy of the state, but slows reverse mode.
+    unroll = 1 if differentiated or size < FEW_ROWS else 2
+    ticks += -ticks % (segments * unroll)
+    # Reversed and padded, so that the nodes of any window are one slice.
+    queue = jnp.pad(nodes[::-1], [(size, size)] + [(0, 0)] * (nodes.ndim - 1))
+
+    def advance(low: int, state: Any, _: None) -> tuple[Any, None]:
+        tick, rows, left = state
+        k = low + jnp.arange(len(rows[0]), dtype=jnp.int32)
+        select = functools.partial(_select, (2 * k <= tick) & (tick - k < n))
+        entering = (_slice(x, tick, 1) for x in carries)
+        arriving = [jnp.concat([x, y[:-1]]) for x, y in zip(entering, left, strict=True)]
+        # Idle rows get harmless values: 0 times an infinite derivative would be NaN.
+        safe = [select(x, jnp.ones_like(x)) for x in rows]
+        here = _slice(queue, size + n - 1 - tick + low, len(k))
+        new, left = step(jnp, limits, safe, here, arriving)
+        return (tick + 1, jax.tree.map(select, new, rows), left), None
+
+    whole = rows, tuple(jnp.zeros_like(x[:size]) for x in carries)
+    for first in range(0, stages * ticks, ticks):
+        # One row more at the top holds the carry that left it at the tick before.
+        low = min(max(window(first, n, size)[0] - 1, 0), size - 1)
+        high = window(first + ticks - 1, n, size)[1]
+        cut = functools.partial(lax.slice_in_dim, start_index=low, limit_index=high)
+        state = jnp.int32(first), *jax.tree.map(cut, whole)
+        _, *part = _repeat(functools.partial(advance, low), state, ticks, segments, unroll)
+        whole = jax.tree.map(functools.partial(_put, low), whole, tuple(part))
+    return whole[0]
+
+
+def recomputed(body: Callable[..., Any]) -> Any:
+    """``body``, of which reverse mode stores the arguments and nothing else."""
+    return jax.checkpoint(body, prevent_cse=False)
+
+
+def _repeat(body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int) -> Any:
+    """Run ``body`` so often. Reverse mode stores a state a segment, and those within one."""
+
+    def segment(state: Any, _: None) -> tuple[Any, None]:
+        return lax.scan(recomputed(body), state, length=count // segments, unroll=unroll)
+
+    if segments == 1:
+        return segment(state, None)[0]
+    return lax.scan(recomputed(segment), state, length=segments)[0]
+
+
+def _select(rows: Array, x: Array, y: Array) -> Array:
+    return jnp.where(jnp.expand_dims(rows, range(1, x.ndim)), x, y)
+
+
+def _slice(x: Array, start: Array, count: int) -> Array:
+    return lax.dynamic_slice_in_dim(x, start, count, allow_negative_indices=False)
+
+
+def _put(start: int, whole: Array, part: Array) -> Array:
+    return jnp.concat([whole[:start], part, whole[start + len(part) :]])
