@@ -63,6 +63,12 @@ def test_extended_precision_is_kept(method):
     assert_close(a * 21, np.array([49, 59, 39]), 10, scale=60)
 
 
+def test_a_batch_too_large_for_the_cache():
+    eigenvalues = families.separated(3, 4001, 5)
+    matrices = diag2trid(eigenvalues)
+    assert_close(np.linalg.eigvalsh(matrices), np.sort(eigenvalues), 20)
+
+
 def test_scipy_takes_the_bands():
     eigenvalues = families.uniform(9)
     found, _ = scipy.linalg.eigh_tridiagonal(*diag2trid_bands(eigenvalues))

@@ -40,7 +40,7 @@ def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
 
     # 3. A = Qᵀ D Q, which is D changed by rank two.
     w = _companion(xp, v, tau, eigenvalues * v)
-    A = D - _rank_update(backend, v, w)
+    A = _updated(backend, D, v, w)
 
     # 4. T = Hᵀ A H by Householder tridiagonalization. Its eigenvectors are (Q H)ᵀ.
     columns = n if options.vectors else 0
@@ -63,7 +63,7 @@ def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: in
     def peel(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
         A, Z = state
         (V, W, Y), (a, b) = _panel(backend, A, Z, width)
-        A = A[..., width:, width:] - _rank_update(backend, V[..., width:], W[..., width:])
+        A = _updated(backend, A[..., width:, width:], V[..., width:], W[..., width:])
         Z = Z - backend.matmul(V.mT, Y)
         return (A, Z[..., width:, :]), (a, b, backend.moveaxis(Z[..., :width, :], -2, 0))
 
@@ -88,7 +88,7 @@ def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Ar
         v, tau, b = _reflection(backend, below, xp.astype(index == j + 1, A.dtype))
 
         vV, vW = matmul(v, V.mT), matmul(v, W.mT)
-        w = _companion(xp, v, tau, matmul(v, A) - matmul(vV, W) - matmul(vW, V))
+        w = _companion(xp, v, tau, matmul(A, v.mT).mT - matmul(vV, W) - matmul(vW, V))
         y = tau * (matmul(v, Z) - matmul(vV, Y))
         V, W, Y = (
             xp.concat([new, old[..., :-1, :]], axis=-2) for new, old in ((v, V), (w, W), (y, Y))
@@ -118,10 +118,10 @@ def _companion(xp: Namespace, v: Array, tau: Array, Av: Array) -> Array:
     return p - tau / 2 * _dot(xp, p, v) * v
 
 
-def _rank_update(backend: Backend, V: Array, W: Array) -> Array:
-    """VᵀW + WᵀV, as one product."""
+def _updated(backend: Backend, A: Array, V: Array, W: Array) -> Array:
+    """A − VᵀW − WᵀV, by one product. With that on the left, NumPy adds A in place."""
     concat = backend.xp.concat
-    return backend.matmul(concat([V, W], axis=-2).mT, concat([W, V], axis=-2))
+    return backend.matmul(concat([V, W], axis=-2).mT, -concat([W, V], axis=-2)) + A
 
 
 def _dot(xp: Namespace, x: Array, y: Array) -> Array:

@@ -26,12 +26,12 @@ class Backend:
 
     def run(self, task: Task, options: Options, *arrays: Array) -> Arrays:
         """Compute a task, now or whenever the library prefers."""
-        with np.errstate(all="ignore"):  # underflow and NaN are part of the design
-            return task.compute(self, options, *arrays)
+        return task.compute(self, options, *arrays)
 
     def stage(self, function: Callable[..., Result], *args: Any, **flags: bool) -> Result:
         """Call ``function(backend, options, *arrays, **flags)``, which reads no value."""
-        return function(self, *args, **flags)
+        with np.errstate(all="ignore"):  # underflow and NaN are part of the design
+            return function(self, *args, **flags)
 
     def read(self, x: Array) -> float | None:
         """The value of a 0-d array, or None if it has none yet."""

@@ -56,7 +56,7 @@ class Arguments:
         shape = self.arrays[name].shape
         if not shape:
             raise ValueError(f"{name} is a scalar. Pass an array with at least one axis.")
-        if any(k is None or k != k for k in shape):
+        if self.backend is not NUMPY and any(k is None or k != k for k in shape):
             raise ValueError(f"{name} has the unknown shape {shape}. Compute its sizes first.")
         length: int = shape[-1]
         return length

@@ -4,14 +4,12 @@ A first pass keeps the rows as each block of about √n nodes finds them. Then t
 taken last first: one is run again with the inputs of its steps on tape, and reversed.
 """
 
-import math
-
 import numpy as np
 
 from ..._algorithms.givens import step_adjoint
 from ..._types import Array
 from . import scalars, sweep
-from .jit import hot, kernel, limits_of
+from .jit import hot, inner, kernel, limits_of
 from .sweep import NODE, get, put
 from .team import claim, stopped
 
@@ -20,6 +18,7 @@ from .team import claim, stopped
 def pull_back(
     board: Array,
     lanes: int,
+    width: int,
     nodes: Array,
     amplitudes: Array,
     rescales: Array,
@@ -28,9 +27,8 @@ def pull_back(
     nodes_bar: Array,
     amplitudes_bar: Array,
 ) -> None:
-    """Fill the cotangents of the nodes and amplitudes. A job is ``lanes`` spectra."""
+    """Fill the cotangents. A job is ``lanes`` spectra, and a block ``width`` nodes."""
     dtype, n, size = nodes.dtype, nodes.shape[1], a_bar.shape[1]
-    width = min(8 * math.ceil(math.sqrt(n) / 8), sweep.CAPACITY // lanes)
     blocks = -(-n // width)
     saved = np.empty((blocks, 2, size * lanes), dtype)
     tape = np.empty(6 * width * size * lanes, dtype)
@@ -81,17 +79,13 @@ def _record(
     size, taped = len(a) // lanes, 0
     for tick in range(first, sweep.end_tick(last, size)):
         low, high, offset = sweep.locate(tick, first, last, size, lanes)
-        carries = block[offset:]
-        for field in (
-            a[low:],
-            b[low:],
-            carries[sweep.P :],
-            carries[sweep.C :],
-            carries[sweep.S :],
-            carries[sweep.T :],
-        ):
-            _copy(field, tape[taped : taped + high - low])
-            taped += high - low
+        carries, count = block[offset:], high - low
+        _copy(a[low:], tape[taped : taped + count])
+        _copy(b[low:], tape[taped + count : taped + 2 * count])
+        for field in range(4):
+            start = taped + (2 + field) * count
+            _copy(carries[field * sweep.STRIDE :], tape[start : start + count])
+        taped += 6 * count
         sweep.run_tick(a[low:high], b[low:high], carries)
     return taped
 
@@ -137,7 +131,7 @@ def _reverse_tick(
         block_bar[NODE + i] += node_bar
 
 
-@hot
+@inner
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(target)):
         target[i] = source[i]

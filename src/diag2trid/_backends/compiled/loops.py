@@ -9,10 +9,10 @@ import os
 import numpy as np
 
 from ..._types import Array, Arrays
-from . import backward, forward, team
+from . import backward, forward, sweep, team
 
 LANES = 32  # spectra side by side
-ADJOINT_LANES = 8  # fewer, so that their tape stays in the cache
+TAPED_ROWS = 1024  # rows times lanes in the adjoint, so that its tape stays in the cache
 RELAY_SIZE = 1536  # rows from which it pays to share one spectrum between threads
 
 
@@ -85,8 +85,9 @@ def pull_back(
     bars = np.empty_like(inputs[0]), np.empty_like(inputs[0])
     steps = 4 * _steps(batch, n, a_bar.shape[-1])
     threads = min(team.size(steps, limit), batch)
-    lanes = _lanes(batch, threads, ADJOINT_LANES if n <= 1024 else 1)
-    team.run(backward.pull_back, threads, steps, lanes, *inputs, *bars)
+    width = min(max(32, 8 * math.ceil(math.sqrt(n) / 4)), sweep.CAPACITY)
+    lanes = _lanes(batch, threads, min(TAPED_ROWS // n, sweep.CAPACITY // width))
+    team.run(backward.pull_back, threads, steps, lanes, width, *inputs, *bars)
     return _batched(nodes, *bars)
 
 
@@ -113,5 +114,6 @@ def _flat(*arrays: Array) -> Arrays:
 
 
 def _batched(like: Array, *arrays: Array) -> Arrays:
-    batch = like.shape[:-1]
-    return tuple([x.reshape(batch + x.shape[1:]) for x in arrays])
+    if like.ndim == 1:
+        return tuple([x[0] for x in arrays])
+    return tuple([x.reshape(like.shape[:-1] + x.shape[1:]) for x in arrays])

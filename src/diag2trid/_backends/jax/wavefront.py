@@ -76,7 +76,9 @@ def recomputed(body: Callable[..., Any]) -> Any:
     return jax.checkpoint(body, prevent_cse=False)
 
 
-def _repeat(body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int) -> Any:
+def _repeat(
+    body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int
+) -> Any:
     """Run ``body`` so often. Reverse mode stores a state a segment, and those within one."""
 
     def segment(state: Any, _: None) -> tuple[Any, None]:

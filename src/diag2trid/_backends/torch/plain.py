@@ -1,14 +1,14 @@
 """PyTorch as plain array code: slower, but every transform sees through it."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import array_api_compat.torch
 import torch
 
 from ..._types import Array, Arrays, Options, Shape, Task
-from ..eager import Backend
+from ..eager import Backend, Result
 from . import modes
 
 
@@ -20,6 +20,9 @@ class PlainBackend(Backend):
         casting = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
         with torch.autocast(kind, enabled=False) if casting else contextlib.nullcontext():
             return tuple([x.contiguous() for x in task.compute(self, options, *arrays)])
+
+    def stage(self, function: Callable[..., Result], *args: Any, **flags: bool) -> Result:
+        return function(self, *args, **flags)  # torch.compile cannot follow np.errstate
 
     def read(self, x: Array) -> float | None:
         if modes.tracing() or x.is_meta or "Vmap" in modes.transforms():
@@ -40,6 +43,8 @@ class PlainBackend(Backend):
             return x @ y
         # Global settings, and autocast around a backward pass, would run a float32 product
         # in TF32 or bfloat16. They leave elementwise arithmetic alone.
+        if y.shape[-1] == 1:
+            return (x * y.mT).sum(-1, keepdim=True)
         if x.shape[-2] == 1:
             return (x.mT * y).sum(-2, keepdim=True)
         product = x[..., :1] * y[..., :1, :]
