@@ -61,7 +61,7 @@ def precise(eigenvalues, weights=None):
 
 @mpmath.workdps(150)
 def differences(function, point):
-    """The Jacobian and the Hessian of a function of `mpmath` numbers, by central differences."""
+    """The Jacobian and the Hessian by central differences, in `mpmath` numbers."""
     point, h = np.array([mpmath.mpf(float(x)) for x in point]), mpmath.mpf("1e-30")
     steps = np.eye(len(point), dtype=object) * h
 

@@ -153,7 +153,7 @@ def test_a_bad_spectrum_has_nan_derivatives_and_spares_the_rest(lib, method):
 
 
 def test_values_are_checked_under_grad(lib):
-    with pytest.raises(ValueError, match="1.0 is repeated"):
+    with pytest.raises(ValueError, match=r"1\.0 is repeated"):
         lib.call(lib.transforms.grad(lambda x: diag2trid_bands(x).diagonal[0]), [1, 2, 1])
 
 

@@ -148,11 +148,11 @@ def test_cpu_tensors_share_their_memory_with_the_compiled_loop(lib, monkeypatch)
     loops, seen = compiled.load(np.dtype(float)), {}
     for name in "equal_weights", "chase", "pull_back":
 
-        def spy(first, *args, name=name, loop=getattr(loops, name), limit):
+        def spy(name, loop, first, *args, limit):
             seen[name] = first.ctypes.data, limit
             return loop(first, *args, limit=limit)
 
-        monkeypatch.setattr(loops, name, spy)
+        monkeypatch.setattr(loops, name, functools.partial(spy, name, getattr(loops, name)))
     x, y = lib.array([1, 2, 4]), lib.array([1, 2, 4]).requires_grad_()
     diag2trid_bands(x)
     FAST.chase(y, x, x, 3)[0].sum().backward()

@@ -21,7 +21,8 @@ def bands(
     """The diagonal and the squared off-diagonal. ``xp`` must have arrays of objects."""
     f = xp.asarray(coefficients) / coefficients[0]
     g = _derivative(xp, f)
-    diagonal, squares = [], []
+    diagonal: list[Fraction] = []
+    squares: list[Fraction] = []
     while True:
         a, r = divide(xp, f, g)
         diagonal.append(a[0])

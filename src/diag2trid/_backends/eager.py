@@ -38,7 +38,7 @@ class Backend:
         return float(x)
 
     def compiling(self) -> bool:
-        """Whether a compiler is reading this Python code, and can neither warn nor use NumPy."""
+        """Whether a compiler is reading this code, and can neither warn nor use NumPy."""
         return False
 
     # Loops

@@ -19,7 +19,7 @@ class NumPyBackend(Backend):
 
     def chase(self, nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays:
         if loops := compiled.load(nodes.dtype):
-            return loops.chase(nodes, amplitudes, rescales, size)
+            return tuple(loops.chase(nodes, amplitudes, rescales, size))
         # Threads would only queue for the GIL. What helps is parts that fit the cache.
         batch, n = nodes.shape[:-1], nodes.shape[-1]
         count = max(1, math.prod(batch) // max(1, CACHED_ROWS // size))
@@ -31,7 +31,7 @@ class NumPyBackend(Backend):
 
     def chase_with_vectors(self, nodes: Array, amplitudes: Array, rescales: Array) -> Arrays:
         if loops := compiled.load(nodes.dtype):
-            return loops.chase_with_vectors(nodes, amplitudes, rescales)
+            return tuple(loops.chase_with_vectors(nodes, amplitudes, rescales))
         return super().chase_with_vectors(nodes, amplitudes, rescales)
 
     def shortcut(self, eigenvalues: Array, size: int) -> Arrays | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def load(dtype: Any) -> Any:
-    """The module of compiled loops, or None if there are none for this NumPy type."""
+    """The module `loops`, or None if there are no compiled loops for this NumPy type."""
     return _loops() if dtype.char in "fd" else None
 
 

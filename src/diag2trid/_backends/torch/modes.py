@@ -21,7 +21,7 @@ def only(*kinds: str) -> bool:
 
 def tracing() -> bool:
     """Whether operations are being recorded, so that work done in NumPy would be lost."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+    if torch.compiler.is_compiling() or torch._C._is_tracing():
         return True
     keys = torch._C._TorchDispatchModeKey
     return any(torch._C._get_dispatch_mode(key) is not None for key in (keys.PROXY, keys.FAKE))

@@ -1,0 +1,46 @@
+"""Figure 1 of Dieci and Pugliese, for all three methods, with the breakdowns counted."""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from diag2trid import diag2trid
+
+ORDERS, DRAWS = np.arange(2, 61), 100
+warnings.filterwarnings("ignore", "method='naive' loses digits")
+
+
+def worst_errors(n, method):
+    """The largest eigenvalue error of each draw that gives a matrix."""
+    spectra = np.sort(np.random.default_rng(n).uniform(-10, 10, (DRAWS, n)))
+    matrices = diag2trid(spectra, method=method, check=False)  # a breakdown gives NaN
+    built = np.isfinite(matrices).all(axis=(1, 2))
+    return np.abs(np.linalg.eigvalsh(matrices[built]) - spectra[built]).max(axis=1)
+
+
+styles = {"naive": "o-", "householder": "d--", "givens": "."}
+errors = {method: [worst_errors(n, method) for n in ORDERS] for method in styles}
+means = {
+    method: np.array([draws.mean() if len(draws) else np.nan for draws in errors[method]])
+    for method in styles
+}
+breakdowns = np.array([DRAWS - len(draws) for draws in errors["naive"]])
+
+print("n", *styles, "breakdowns", sep=" | ")
+for i in np.searchsorted(ORDERS, [10, 20, 26, 30, 40, 50, 60]):
+    print(ORDERS[i], *(f"{mean[i]:.0e}" for mean in means.values()), breakdowns[i], sep=" | ")
+assert max(means["householder"].max(), means["givens"].max()) < 1e-13
+assert np.nanmax(means["naive"]) > 1e-4
+
+_, (top, bottom) = plt.subplots(
+    2, sharex=True, height_ratios=[3, 1], figsize=(8, 5.5), layout="constrained"
+)
+for method, style in styles.items():
+    top.semilogy(ORDERS, means[method], style, markersize=4, label=f'"{method}"')
+top.axvline(26, color="0.5", linestyle=":", label="the paper: no correct digit beyond")
+top.set(ylabel="mean of the largest eigenvalue error")
+top.legend()
+bottom.bar(ORDERS, breakdowns)
+bottom.set(xlabel="n", ylabel=f'"naive" breakdowns\nin {DRAWS} draws')
+plt.savefig("figure_1.png", dpi=110)

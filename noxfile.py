@@ -1,0 +1,200 @@
+"""The test matrix. `nox` runs it all but `benchmark` and `gpu`; `nox -l` lists it."""
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.needs_version = ">=2025.2"
+nox.options.default_venv_backend = "uv|virtualenv"
+
+PROJECT = nox.project.load_toml("pyproject.toml")
+EXTRAS = PROJECT["project"]["optional-dependencies"]
+
+# Enough to show that a release of a dependency works with every entry point.
+SAMPLE = (
+    "test_batch_axes or test_jit_of_vmap or test_traces or test_distinct_eigenvalues"
+    " or test_a_ragged_batch or test_a_bad_value or test_an_eager_call"
+)
+
+
+def install(
+    session: nox.Session, *packages: str, extras: str = "", group: str = "test"
+) -> None:
+    if "torch" in extras:
+        # By pip, whose configuration may name a CPU build, and before anything asks for it.
+        session.install("pip")
+        session.run_install(
+            "python", "-m", "pip", "install", "-q", "--no-compile", "torch==2.13.0"
+        )
+    tools = nox.project.dependency_groups(PROJECT, group)
+    session.install("-e", f".[{extras}]" if extras else ".", *tools, *packages)
+
+
+def pytest(session: nox.Session, *options: str) -> None:
+    """Run the tests on all cores. Idle BLAS and OpenMP threads must not spin meanwhile."""
+    quiet = {"OPENBLAS_NUM_THREADS": "1", "OMP_WAIT_POLICY": "passive"}
+    workers = "-n", "auto", "--maxprocesses=8", "--dist=worksteal"
+    session.run("pytest", "-q", *workers, *options, *session.posargs, env=quiet)
+
+
+@nox.session
+def ruff(session: nox.Session) -> None:
+    """Lint all code and check its format."""
+    session.install("ruff")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+
+
+@nox.session
+def mypy(session: nox.Session) -> None:
+    """Check the source's types, and the types that a user sees."""
+    install(session, extras="jax,torch,dask", group="typing")
+    session.run("mypy")
+    session.run("pytest", "-q", "tests/user_types.py")
+
+
+@nox.session
+def numpy(session: nox.Session) -> None:
+    """Test NumPy without Numba."""
+    install(session)
+    pytest(session)
+
+
+@nox.session
+def numba(session: nox.Session) -> None:
+    """Test NumPy with Numba."""
+    install(session, extras="fast")
+    pytest(session, "--numba")
+
+
+@nox.session
+@nox.parametrize("x64", [True, False], ids=["x64", "x32"])
+def jax(session: nox.Session, x64: bool) -> None:
+    """Test JAX, with and without float64."""
+    install(session, extras="jax")
+    pytest(session, "--backend=jax", *([] if x64 else ["--no-x64"]))
+
+
+@nox.session
+def torch(session: nox.Session) -> None:
+    """Test PyTorch with Numba, and then without it, which is the code that a GPU runs."""
+    install(session, extras="torch,fast")
+    pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
+    pytest(session, "--backend=torch", "-k", "not default_compiler")
+
+
+@nox.session
+def strict(session: nox.Session) -> None:
+    """Test array-api-strict, which has nothing but the standard."""
+    install(session, "array-api-strict")
+    pytest(session, "--backend=strict")
+
+
+@nox.session
+def dask(session: nox.Session) -> None:
+    """Test Dask, on threads and on a local cluster."""
+    install(session, "distributed", extras="dask,fast")
+    pytest(session, "--backend=dask", "--numba")
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """Test the lower bounds that pyproject.toml declares. `torch` tests PyTorch's."""
+    bounds = (
+        PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
+    )
+    install(session, *(bound.replace(">=", "==") for bound in bounds))
+    pytest(session, "--numba", "-k", "not 2000")
+    for backend in "numpy", "jax", "dask":
+        pytest(
+            session,
+            f"--backend={backend}",
+            "-k",
+            SAMPLE,
+            "--ignore=tests/backends/test_dask.py",
+        )
+
+
+def newest_python() -> str | None:
+    """The newest Python on the path or in pyenv, if it is newer than this one."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    found = {
+        int(match[1]): str(file)
+        for folder in folders
+        for file in folder.glob("python3.*")
+        if (match := re.fullmatch(r"python3\.(\d+)", file.name))
+    }
+    return found[max(found)] if max(found, default=0) > sys.version_info.minor else None
+
+
+@nox.session(name="newest", python=newest_python())
+def newest(session: nox.Session) -> None:
+    """Test the newest Python on the machine, with the newest NumPy and JAX."""
+    if not session.python:
+        session.skip("there is no newer Python than the one that runs the other sessions")
+    install(session, extras="jax")
+    pytest(session, "-k", "not 2000")
+    pytest(session, "--backend=jax", "-k", SAMPLE)
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Run all code in the README, the docs and the docstrings; build build/docs."""
+    install(session, extras="fast,jax,torch,dask", group="docs")
+    pytest(session, "--numba", "tests/documentation.py")
+    session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
+
+
+@nox.session
+def package(session: nox.Session) -> None:
+    """Install the wheel, and then the last commit by git URL, in clean environments."""
+    session.install("build")
+    root = Path.cwd()
+    shutil.rmtree("dist", ignore_errors=True)
+    session.run("python", "-m", "build", silent=True)  # the wheel is built from the sdist
+    for source in next(root.glob("dist/*.whl")), f"git+{root.as_uri()}":
+        with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+            session.run("python", "-m", "venv", "clean")
+            python = Path(folder, "clean", "Scripts" if os.name == "nt" else "bin", "python")
+            session.run(
+                python, "-m", "pip", "install", "-q", "--no-compile", source, external=True
+            )
+            session.run(python, root / "docs/examples/first_matrix.py", external=True)
+            marker = "import diag2trid as d; open(d.__path__[0] + '/py.typed')"
+            session.run(python, "-c", marker, external=True)
+
+
+@nox.session(default=False)
+def benchmark(session: nox.Session) -> None:
+    """Measure us and the peers, and rewrite the figures of docs/performance.md."""
+    install(session, extras="fast,jax,torch", group="benchmark")
+    measure(session, *session.posargs)
+
+
+def measure(session: nox.Session, *options: str) -> None:
+    session.run("python", "-m", "benchmarks", *options, env={"PYTHONPATH": "tests"})
+
+
+@nox.session(default=False)
+def gpu(session: nox.Session) -> None:
+    """Test and benchmark on CUDA or MPS. Fails where there is neither."""
+    install(session, extras="torch")
+    probe = (
+        "import torch; print(*(d for d in ('cuda', 'mps') if getattr(torch, d).is_available()))"
+    )
+    device = str(session.run("python", "-c", probe, silent=True, stderr=None)).strip()
+    if not device:
+        session.error("PyTorch finds no CUDA or MPS device, so nothing was tested on a GPU.")
+    install(session, *nox.project.dependency_groups(PROJECT, "benchmark"), extras="fast,jax")
+    session.run("pytest", "-q", "--backend=torch", f"--device={device}")
+    if device == "cuda":
+        session.install("jax[cuda13]")
+        session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too
+        session.run("pytest", "-q", "--backend=jax", "--device=cuda")
+    measure(session, f"--device={device}", "--only", "machine", "speed", "accuracy")

@@ -1,0 +1,32 @@
+"""Measure everything, and write the tables and the plot of docs/performance.md."""
+
+import argparse
+from pathlib import Path
+
+from . import accuracy, cold, contenders, growth, report, speed
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--device", default="cpu", choices=["cpu", "cuda", "mps"])
+parser.add_argument("--only", nargs="+", help="parts to print, leaving the docs alone")
+arguments = parser.parse_args()
+
+bands, gradients = contenders.on(arguments.device)
+measurements = {
+    "machine": lambda: report.machine(arguments.device),
+    "speed": lambda: speed.side_by_side(bands, gradients),
+    "dsytrd": lambda: speed.beside_dsytrd(bands),
+    "accuracy": lambda: accuracy.compare(bands),
+    "growth": growth.tenfold,
+    "steps": growth.steps,
+    "cold": cold.measure,
+}
+parts = {}
+for name in arguments.only or measurements:
+    new = measurements[name]()
+    print(*new.values(), sep="\n\n", end="\n\n", flush=True)
+    parts |= new
+if not arguments.only:
+    speed.plot(bands, DOCS / "images" / "speed.png")
+    report.write(DOCS / "performance.md", parts)

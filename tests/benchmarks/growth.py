@@ -1,0 +1,68 @@
+"""How time and memory grow, and how near a step comes to what the divider allows."""
+
+import functools
+import os
+import re
+import tracemalloc
+from unittest import mock
+
+import numba
+import numpy as np
+
+from diag2trid import diag2trid_bands
+from diag2trid._backends.compiled import sweep
+
+from .report import figure, table
+from .timing import fastest, spectra
+
+TENFOLD = [
+    ("n, from 4000", (4000,), (40_000,), None),
+    ("the batch, from 1000 × 128", (1000, 128), (10_000, 128), None),
+    ("n, from 100,000, with `size=50`", (100_000,), (1_000_000,), 50),
+]
+
+
+def allocated(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def tenfold():
+    rows = []
+    for label, *shapes, size in TENFOLD:
+        calls = {s: functools.partial(diag2trid_bands, spectra(*s), size=size) for s in shapes}
+        times, memory = list(fastest(calls).values()), [allocated(c) for c in calls.values()]
+        rows.append([label, *(figure(large / small) for small, large in (times, memory))])
+    return {"growth": table(["Ten times", "Times the time", "Times the memory"], rows)}
+
+
+@numba.njit(error_model="numpy")
+def divider(x, repeats):
+    """One root and one division an entry, which is what a step needs."""
+    for _ in range(repeats):
+        for i in range(len(x)):
+            x[i] = x.dtype.type(3) / np.sqrt(x[i])
+
+
+def root_instruction(dtype):
+    """The square root in the inner loop's assembly that has the most lanes."""
+    tick = numba.njit(lambda a, b, block: sweep.run_tick(a, b, block))
+    tick(np.ones(1, dtype), np.ones(1, dtype), np.ones(sweep.BLOCK, dtype))
+    found = re.findall(r"(\w*sqrt\S*)\s+%?([a-z]+)", tick.inspect_asm(tick.signatures[0]))
+    return "`{}` on `{}`".format(*max(found, key=lambda pair: pair[1]))
+
+
+def steps():
+    n, rows = 4000, []
+    for dtype in "float64", "float32":
+        calls = {
+            n * (n + 1) // 2: functools.partial(diag2trid_bands, spectra(n).astype(dtype)),
+            512 * 10_000: functools.partial(divider, np.ones(512, dtype), 10_000),
+        }
+        with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+            each = [1e9 * seconds / count for count, seconds in fastest(calls).items()]
+        rows.append([dtype, *map(figure, each), root_instruction(dtype)])
+    return {"steps": table(["ns, one thread", "A step", "A root and a division", "Root"], rows)}

@@ -1,0 +1,40 @@
+"""Markdown tables, and their places in a page."""
+
+import datetime
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+PACKAGES = "numpy", "scipy", "numba", "jax", "torch", "matfree", "linear_operator"
+
+
+def figure(x):
+    """Three significant digits."""
+    return f"{x:.0f}" if x >= 100 else f"{x:#.3g}".rstrip(".")
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def machine(device):
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    return {
+        "machine": f"Measured on {datetime.date.today()} on {os.cpu_count()} cores of "
+        f"{model[1] if model else platform.machine()}, with JAX and PyTorch on `{device}`.\n"
+        f"Python {platform.python_version()}, {versions}."
+    }
+
+
+def write(page, parts):
+    """Put each part between the page's comments ``<!-- name -->`` and ``<!-- end -->``."""
+    text = page.read_text(encoding="utf-8")
+    for name, part in parts.items():
+        before, rest = text.split(f"<!-- {name} -->")
+        text = f"{before}<!-- {name} -->\n\n{part}\n\n{rest[rest.index('<!-- end -->') :]}"
+    page.write_text(text, encoding="utf-8")

@@ -1,0 +1,41 @@
+"""Warm timings that other load on the machine disturbs as little as may be."""
+
+import functools
+import math
+import time
+
+import numpy as np
+
+import families
+
+ROUNDS, BURST = 5, 0.25  # seconds in a burst
+
+
+def spectra(*shape):
+    """Unsorted, in [−10, 10], and conditioned well enough to compare entries."""
+    return 10 * families.separated(*shape)
+
+
+def fastest(calls):
+    """The least time of each call, in seconds. They take turns, a burst at a time."""
+    least = dict.fromkeys(calls, math.inf)
+    for _ in range(ROUNDS):
+        for name, call in calls.items():
+            end = time.perf_counter() + BURST
+            while (start := time.perf_counter()) < end:
+                call()
+                least[name] = min(least[name], time.perf_counter() - start)
+    return least
+
+
+def race(contenders, x):
+    """Time the contenders that can take ``x``, once they are seen to give one result."""
+    able = {name: c for name, c in contenders.items() if x.shape[-1] <= c.largest}
+    expected = next(iter(able.values())).results(x)
+    for name, contender in able.items():
+        for found, wanted in zip(contender.results(x), expected, strict=True):
+            bound = 100 * x.shape[-1] * np.finfo(found.dtype).eps * np.abs(wanted).max()
+            np.testing.assert_allclose(
+                found, wanted, rtol=0, atol=max(bound, 1e-9), err_msg=name
+            )
+    return fastest({name: functools.partial(c.call, c.convert(x)) for name, c in able.items()})
