@@ -102,14 +102,13 @@ def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Ar
 def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
     """The v and τ that take ``x`` to β times the coordinate vector ``e``, and that β."""
     xp = backend.xp
-    pivot = xp.sum(x * e, axis=-1, keepdims=True)
-    sign = xp.where(pivot < 0, -xp.ones_like(pivot), xp.ones_like(pivot))
-    x = x + sign * limits_of(xp, x).tiny * e  # a zero column has a reflection too
     scale = xp.max(xp.abs(backend.constant(x)), axis=-1, keepdims=True)
-    x = x / scale
-    norm = sign * xp.sqrt(_dot(xp, x, x))
-    v = x + norm * e
-    return v, 2 / _dot(xp, v, v), -norm * scale
+    vanishes = scale < limits_of(xp, x).tiny  # then any reflection will do: take a fixed one
+    u = xp.where(vanishes, e, x / xp.where(vanishes, xp.ones_like(scale), scale))
+    norm = xp.sqrt(_dot(xp, u, u))
+    norm = xp.where(_dot(xp, u, e) < 0, -norm, norm)
+    v = u + norm * e
+    return v, 2 / _dot(xp, v, v), -_dot(xp, x, u) / norm
 
 
 def _companion(xp: Namespace, v: Array, tau: Array, Av: Array) -> Array:
