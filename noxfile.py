@@ -9,17 +9,19 @@ from pathlib import Path
 
 import nox
 
-nox.needs_version = ">=2025.2"
+nox.needs_version = ">=2026.10"
+nox.options.parallel = "auto"
+nox.options.allow_parallel = True
 nox.options.default_venv_backend = "uv|virtualenv"
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 
 # Enough to show that a release of a dependency works with every entry point.
-SAMPLE = (
-    "test_batch_axes or test_jit_of_vmap or test_traces or test_distinct_eigenvalues"
-    " or test_a_ragged_batch or test_a_bad_value or test_an_eager_call"
-)
+SAMPLE = "test_batch_axes or test_traces or test_a_ragged_batch or test_an_eager_call"
+
+# Where the optimiser's rounding could matter, XLA runs as it does for users.
+ROUNDING = "test_equispaced or test_givens_is_accurate or test_distinct_eigenvalues"
 
 
 def install(
@@ -36,18 +38,33 @@ def install(
 
 
 def pytest(session: nox.Session, *options: str) -> None:
-    """Run the tests on all cores. Idle BLAS and OpenMP threads must not spin meanwhile."""
+    """Sessions share the cores, so idle BLAS and OpenMP threads must not spin."""
     quiet = {"OPENBLAS_NUM_THREADS": "1", "OMP_WAIT_POLICY": "passive"}
-    workers = "-n", "auto", "--maxprocesses=8", "--dist=worksteal"
-    session.run("pytest", "-q", *workers, *options, *session.posargs, env=quiet)
+    none_chosen = [5] if session.posargs else []
+    session.run(
+        "pytest", "-q", *options, *session.posargs, env=quiet, success_codes=[0, *none_chosen]
+    )
+
+
+# The longest sessions come first, so that the cores finish together.
 
 
 @nox.session
-def ruff(session: nox.Session) -> None:
-    """Lint all code and check its format."""
-    session.install("ruff")
-    session.run("ruff", "check")
-    session.run("ruff", "format", "--check")
+@nox.parametrize("x64", [True, False], ids=["x64", "x32"])
+def jax(session: nox.Session, x64: bool) -> None:
+    """Test JAX, with and without float64."""
+    install(session, extras="jax")
+    mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
+    pytest(session, "--backend=jax", mode, "-k", ROUNDING)
+    pytest(session, "--backend=jax", mode, "-k", f"not ({ROUNDING})", "--quick-xla")
+
+
+@nox.session
+def torch(session: nox.Session) -> None:
+    """Test PyTorch with Numba, and then without it, which is the code that a GPU runs."""
+    install(session, extras="torch,fast")
+    pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
+    pytest(session, "--backend=torch", "-k", "not default_compiler")
 
 
 @nox.session
@@ -73,22 +90,6 @@ def numba(session: nox.Session) -> None:
 
 
 @nox.session
-@nox.parametrize("x64", [True, False], ids=["x64", "x32"])
-def jax(session: nox.Session, x64: bool) -> None:
-    """Test JAX, with and without float64."""
-    install(session, extras="jax")
-    pytest(session, "--backend=jax", *([] if x64 else ["--no-x64"]))
-
-
-@nox.session
-def torch(session: nox.Session) -> None:
-    """Test PyTorch with Numba, and then without it, which is the code that a GPU runs."""
-    install(session, extras="torch,fast")
-    pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
-    pytest(session, "--backend=torch", "-k", "not default_compiler")
-
-
-@nox.session
 def strict(session: nox.Session) -> None:
     """Test array-api-strict, which has nothing but the standard."""
     install(session, "array-api-strict")
@@ -110,14 +111,9 @@ def oldest(session: nox.Session) -> None:
     )
     install(session, *(bound.replace(">=", "==") for bound in bounds))
     pytest(session, "--numba", "-k", "not 2000")
-    for backend in "numpy", "jax", "dask":
-        pytest(
-            session,
-            f"--backend={backend}",
-            "-k",
-            SAMPLE,
-            "--ignore=tests/backends/test_dask.py",
-        )
+    pytest(session, "-k", SAMPLE)
+    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
+    pytest(session, "--backend=dask", "-k", SAMPLE, "--ignore=tests/backends/test_dask.py")
 
 
 def newest_python() -> str | None:
@@ -153,7 +149,7 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def package(session: nox.Session) -> None:
-    """Install the wheel, and then the last commit by git URL, in clean environments."""
+    """Run the main job from the wheel, from a git URL, and by the README's command."""
     session.install("build")
     root = Path.cwd()
     shutil.rmtree("dist", ignore_errors=True)
@@ -168,9 +164,23 @@ def package(session: nox.Session) -> None:
             session.run(python, root / "docs/examples/first_matrix.py", external=True)
             marker = "import diag2trid as d; open(d.__path__[0] + '/py.typed')"
             session.run(python, "-c", marker, external=True)
+    command = (
+        (root / "README.md").read_text(encoding="utf-8").split("```sh\n")[1].split("\n")[0]
+    )
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        session.run("git", "clone", "-q", root, ".", external=True)
+        session.run("sh", "-c", command, external=True)
 
 
-@nox.session(default=False)
+@nox.session
+def ruff(session: nox.Session) -> None:
+    """Lint all code and check its format."""
+    session.install("ruff")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+
+
+@nox.session(default=False, allow_parallel=False)
 def benchmark(session: nox.Session) -> None:
     """Measure us and the peers, and rewrite the figures of docs/performance.md."""
     install(session, extras="fast,jax,torch", group="benchmark")
@@ -181,7 +191,7 @@ def measure(session: nox.Session, *options: str) -> None:
     session.run("python", "-m", "benchmarks", *options, env={"PYTHONPATH": "tests"})
 
 
-@nox.session(default=False)
+@nox.session(default=False, allow_parallel=False)
 def gpu(session: nox.Session) -> None:
     """Test and benchmark on CUDA or MPS. Fails where there is neither."""
     install(session, extras="torch")

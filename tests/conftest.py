@@ -22,12 +22,15 @@ def pytest_addoption(parser):
     parser.addoption("--backend", default="numpy", choices=list(libraries.BY_NAME))
     parser.addoption("--numba", action="store_true", help="require Numba; else it is hidden")
     parser.addoption("--no-x64", action="store_true", help="leave JAX without float64")
+    parser.addoption("--quick-xla", action="store_true", help="compile fast, optimise little")
     parser.addoption("--device", default="cpu", help="cpu, cuda or mps")
 
 
 def pytest_configure(config):
     option = config.option
     try:
+        if option.quick_xla:
+            libraries.hurry_xla()
         config.stash[LIBRARY] = libraries.load(
             option.backend, option.device, numba=option.numba, x64=not option.no_x64
         )

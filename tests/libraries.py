@@ -1,6 +1,7 @@
 """The array libraries as the tests see them: a way in from NumPy, and a way back."""
 
 import importlib
+import os
 import sys
 
 import numpy as np
@@ -109,6 +110,17 @@ class Torch(NumPy):
 
 
 BY_NAME = {"numpy": NumPy, "strict": Strict, "dask": Dask, "jax": Jax, "torch": Torch}
+
+
+def hurry_xla():
+    """Make XLA compile about four times as fast, which is most of the time of a JAX test."""
+    flags = ["--xla_backend_optimization_level=0"]
+    if importlib.import_module("jax").__version_info__ < (0, 11):  # unknown flags are fatal
+        flags += [
+            "--xla_cpu_use_fusion_emitters=false",
+            "--xla_cpu_parallel_codegen_split_count=1",
+        ]
+    os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *flags]).strip()
 
 
 def load(name, device, numba, x64):

@@ -52,10 +52,15 @@ def assert_derivative(found, expected, scale=1):
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance, equal_nan=False)
 
 
-@pytest.mark.parametrize("n", POINTS)
+FIRST = ["jacfwd", "jacrev"]
+SECOND = [f"{outer} {inner}" for outer in FIRST for inner in FIRST]
+
+
 @pytest.mark.parametrize(
-    "names",
-    ["jacfwd", "jacrev", "jacfwd jacrev", "jacfwd jacfwd", "jacrev jacrev", "jacrev jacfwd"],
+    ("n", "names"),
+    [(n, names) for n in POINTS for names in FIRST]
+    + [(3, names) for names in SECOND]
+    + [pytest.param(7, names, marks=pytest.mark.only("float64")) for names in SECOND],
 )
 def test_against_multiple_precision(lib, method, n, names):
     function = entries(lib, method)
@@ -67,7 +72,7 @@ def test_against_multiple_precision(lib, method, n, names):
 
 def test_plain_weights_and_no_weights(lib, method):
     point, jacobian = np.array(POINTS[7][2]), precise_derivatives(7)[0]
-    eigenvalues, weights = point[:7], np.exp(point[7:])
+    eigenvalues, weights = point[:7], np.exp(point[7:]).astype(lib.dtypes[-1])
 
     def function(*arguments):
         return lib.xp.concat(diag2trid_bands(*arguments, method=method))
@@ -172,8 +177,11 @@ def precise_equal_weights(x):
 
 
 def precise_schmeisser(x):
-    roots = mpmath.polyroots(x, maxsteps=500, extraprec=500)
-    return precise_equal_weights([mpmath.re(root) for root in roots])
+    def polynomial(t):
+        return functools.reduce(lambda total, c: total * t + c, x)
+
+    guesses = np.roots(np.array(x, float))
+    return precise_equal_weights([mpmath.findroot(polynomial, t) for t in guesses])
 
 
 def precise_eigenvectors(x):

@@ -25,13 +25,12 @@ class DaskBackend(Backend):
         shapes = task.shapes(options)
         ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
         packed = da.map_blocks(
-            _compute_chunk,
+            diag2trid_chunk,
             *[x.rechunk((*batch, x.shape[-1:])) for x in arrays],
             task=task,
             options=options,
             chunks=(*batch, ends[-1:]),
             meta=da.utils.meta_from_array(first),
-            token=f"diag2trid-{task.name}",
         )
         return tuple(
             packed[..., start:stop].map_blocks(
@@ -51,8 +50,8 @@ class DaskBackend(Backend):
         return np.float64
 
 
-def _compute_chunk(*arrays: Array, task: Task, options: Options, block_info: Any) -> Array:
-    """The results for one chunk, flattened and side by side."""
+def diag2trid_chunk(*arrays: Array, task: Task, options: Options, block_info: Any) -> Array:
+    """The results for one chunk, flattened and side by side. Dask names tasks after this."""
     backend = backend_of(arrays[0])
     if backend is None:
         raise TypeError(f"Dask chunks must be arrays, not {type(arrays[0]).__name__}.")

@@ -12,7 +12,7 @@ MAX_DENSE_ORDER = 65_536  # 32 GiB in float64
 MAX_STEPS = 10**13  # hours, on the compiled path
 
 # The orders up to which the naive method keeps about three quarters of the digits.
-NAIVE_ORDER_SINGLE, NAIVE_ORDER_DOUBLE = 5, 10
+NAIVE_ORDER_SINGLE, NAIVE_ORDER_DOUBLE = 5, 7
 
 
 def require_nonempty(name: str, n: int) -> None:
