@@ -39,9 +39,22 @@ def test_threads_change_no_bit(monkeypatch, dtype, shape, size):
     assert_same(loops.chase(*inputs, size), alone)
 
 
-def test_the_shortcut_for_equal_weights_changes_no_bit(dtype):
-    spectra = families.hard(50, dtype)
-    assert_same(diag2trid_bands(spectra), diag2trid_bands(spectra, 1))
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("n", [2, 3, 16, 17, 50, 100])
+def test_the_shortcut_for_equal_weights_changes_no_bit(dtype, n, copies):
+    symmetric = np.arange(n, dtype=dtype) - n // 2
+    spectra = np.tile(np.vstack([families.hard(n, dtype), symmetric]), (copies, 1))
+    spectra = np.random.default_rng(0).permuted(spectra, axis=1)
+    spectra = spectra[[len(set(row)) == n for row in spectra]]
+    assert_same(loops.equal_weights(spectra, n), diag2trid_bands(spectra, 1))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 0.25])
+@pytest.mark.parametrize("shape", [(1, 20), (40, 20)])
+def test_the_shortcut_declines_a_bad_value_or_a_repeat(shape, bad):
+    spectra = families.separated(*shape)
+    spectra[-1, [3, 11]] = bad, 0.25
+    assert loops.equal_weights(spectra, 20) is None
 
 
 def test_thread_count(monkeypatch):
@@ -99,7 +112,7 @@ def test_ctrl_c_stops_hours_of_work(shape):
 
 CACHE_HITS = """
     import diag2trid
-    from diag2trid._backends.compiled.forward import chase_equal_weights as kernel
+    from diag2trid._backends.compiled.shortcut import equal_weights as kernel
     assert diag2trid.diag2trid([10, 20]).round(9).tolist() == [[15, 5], [5, 15]]
     print(len(kernel.signatures), len(kernel.stats.cache_hits))
 """

@@ -4,11 +4,10 @@ import numpy as np
 from numba import types
 
 from ..._algorithms.givens import rotate, settle, start, step
-from ..._algorithms.scaling import diagonal_from_frame, frame, positive, to_frame
 from ..._types import Array
 from . import scalars, sweep
 from .jit import hot, kernel, limits_of
-from .team import STOP, add, claim, look, stopped
+from .team import add, claim, look, stopped
 
 RELAY_WIDTH = 256  # nodes in a block when threads share a spectrum
 RELAY_TICKS = 32  # ticks between two reports to the thread behind
@@ -76,68 +75,6 @@ def chase_relay(
                 return
             sweep.run_ticks(begin, end, first, last, 1, a[0], b[0], block)
             add(done, job, max(end - last + 1, 0) - max(begin - last + 1, 0))
-
-
-@kernel
-def chase_equal_weights(board: Array, lanes: int, ascending: Array, a: Array, b: Array) -> None:
-    """Fill the finished bands from sorted eigenvalues. A job is ``lanes`` spectra.
-
-    This is `reduction.reduce` in one pass, for equal weights, and gives the same bits.
-    It calls a stop at a spectrum that is not finite and distinct.
-    """
-    limits = limits_of(a)
-    n, size = ascending.shape[1], a.shape[1]
-    work, block = np.empty((2, size * lanes), a.dtype), np.empty(sweep.BLOCK, a.dtype)
-    nodes, ones = np.empty((lanes, n), a.dtype), np.empty((lanes, n), a.dtype)
-    ones.fill(1)
-    shifts, scales = np.empty(lanes, a.dtype), np.empty(lanes, a.dtype)
-    lefts = np.empty(lanes, np.intp)
-    while True:
-        low, high = claim(board, lanes, len(ascending))
-        if low == high:
-            return
-        used = high - low
-        for lane in range(used):
-            x = ascending[low + lane]
-            if not _finite_and_distinct(x):
-                add(board, STOP, 1)
-                return
-            shifts[lane], scales[lane] = frame(scalars, limits, x[0], x[-1])
-            for j in range(n):
-                x[j] = to_frame(x[j], shifts[lane], scales[lane])
-        _order_by_modulus(ascending[low:high], nodes, lefts)
-        measure = nodes[:used], ones[:used], ones[:used]
-        sweep.run_nodes(
-            board, measure, 0, n, work[0, : size * used], work[1, : size * used], block
-        )
-        for lane in range(used):
-            shift, scale = shifts[lane], scales[lane]
-            for k in range(size):
-                a[low + lane, k] = diagonal_from_frame(work[0, k * used + lane], shift, scale)
-            for k in range(1, size):
-                b[low + lane, k - 1] = positive(
-                    scalars, limits, work[1, k * used + lane] * scale
-                )
-
-
-@hot
-def _finite_and_distinct(ascending: Array) -> bool:
-    good = np.isfinite(ascending[0]) & np.isfinite(ascending[-1])
-    for j in range(len(ascending) - 1):
-        good &= ascending[j] < ascending[j + 1]
-    return bool(good)
-
-
-@hot
-def _order_by_modulus(ascending: Array, nodes: Array, lefts: Array) -> None:
-    """Fill ``nodes`` from its end, each time with the end of the spectrum further out."""
-    lefts[:] = 0
-    for m in range(nodes.shape[1] - 1, -1, -1):
-        for lane in range(len(ascending)):  # innermost, as each choice waits for the last
-            left = lefts[lane]
-            x, y = ascending[lane, np.uintp(left)], ascending[lane, np.uintp(left + m)]
-            nodes[lane, m] = x if abs(x) > abs(y) else y
-            lefts[lane] = left + (abs(x) > abs(y))
 
 
 @kernel

@@ -9,7 +9,7 @@ import os
 import numpy as np
 
 from ..._types import Array, Arrays
-from . import backward, forward, sweep, team
+from . import backward, forward, shortcut, sweep, team
 
 LANES = 32  # spectra side by side
 TAPED_ROWS = 1024  # rows times lanes in the adjoint, so that its tape stays in the cache
@@ -44,15 +44,14 @@ def equal_weights(eigenvalues: Array, size: int, limit: int | None = None) -> Ar
     threads = team.size(steps, limit)
     if _relays(batch, size, threads):
         return None
-    ascending = eigenvalues.copy().reshape(batch, n)
-    ascending.sort()
+    spectra, lanes = eigenvalues.copy().reshape(batch, n), _lanes(batch, threads, LANES)
+    if ascending := n > 4 * lanes:  # the network wins only on many short spectra
+        spectra.sort()
     # Fresh memory is slow to touch, and a spectrum is read before its diagonal is written.
-    a = ascending if size == n else np.empty((batch, size), ascending.dtype)
-    b = np.empty((batch, size - 1), ascending.dtype)
-    lanes = _lanes(batch, threads, LANES)
-    if team.run(
-        forward.chase_equal_weights, min(threads, batch), steps, lanes, ascending, a, b
-    ):
+    a = spectra if size == n else np.empty((batch, size), spectra.dtype)
+    b = np.empty((batch, size - 1), spectra.dtype)
+    job = lanes, ascending, spectra, a, b
+    if team.run(shortcut.equal_weights, min(threads, batch), steps, *job):
         return _batched(eigenvalues, a, b)
     return None
 

@@ -55,13 +55,13 @@ def load(
     lanes = len(nodes)
     zero = nodes.dtype.type(0)
     for m in range(first, last):
+        place, own_a, own_b = block[(last - 1 - m) * lanes :], a[m * lanes :], b[m * lanes :]
+        x, y, z = nodes[:, m], amplitudes[:, m], rescales[:, m]
         for lane in range(lanes):
-            row, carry = start(nodes[lane, m], amplitudes[lane, m], rescales[lane, m], zero)
-            i, k = (last - 1 - m) * lanes + lane, m * lanes + lane
-            block[NODE + i] = nodes[lane, m]
-            put(block, i, carry)
-            if k < len(a):
-                a[k], b[k] = row
+            place[NODE + lane] = x[lane]
+            put(place, lane, start(x[lane], y[lane], z[lane], zero)[1])
+        for lane in range(min(lanes, len(own_a))):
+            own_a[lane], own_b[lane] = start(x[lane], y[lane], z[lane], zero)[0]
 
 
 @hot
