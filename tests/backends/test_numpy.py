@@ -12,8 +12,10 @@ import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands
+from diag2trid._backends import NUMPY, Backend
+from diag2trid._backends.numpy import in_place
 from processes import python
-from reference import assert_close
+from reference import assert_close, assert_same
 
 
 @pytest.mark.parametrize(
@@ -96,3 +98,16 @@ def test_a_broken_numba_is_ignored(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
     code = "import diag2trid; print(diag2trid.diag2trid([10, 20]).round(9).tolist())"
     assert python(code, PYTHONPATH=tmp_path) == "[[15.0, 5.0], [5.0, 15.0]]"
+
+
+@pytest.mark.parametrize(("n", "size"), [(1, 1), (40, 40), (40, 7)])
+def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, n, size):
+    monkeypatch.setattr(in_place, "CACHED_ROWS", 4 * size)
+    nodes = families.separated(2, 5, n).astype(dtype)
+    amplitudes, rescales = (
+        families.moderate_weights(2, 5, n, seed=s).astype(dtype) for s in (1, 2)
+    )
+    amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7  # the rare case
+    measure = nodes, amplitudes, rescales, size
+    with np.errstate(under="ignore"):
+        assert_same(in_place.chase(*measure), Backend.chase(NUMPY, *measure))

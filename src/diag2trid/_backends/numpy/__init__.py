@@ -5,11 +5,10 @@ import math
 import array_api_compat.numpy
 import numpy as np
 
-from .._types import Array, Arrays
-from . import compiled
-from .eager import Backend
-
-CACHED_ROWS = 20_000  # rows times spectra in one eager chase
+from ..._types import Array, Arrays
+from .. import compiled
+from ..eager import Backend
+from . import in_place
 
 
 class NumPyBackend(Backend):
@@ -20,14 +19,7 @@ class NumPyBackend(Backend):
     def chase(self, nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays:
         if loops := compiled.load(nodes.dtype):
             return tuple(loops.chase(nodes, amplitudes, rescales, size))
-        # Threads would only queue for the GIL. What helps is parts that fit the cache.
-        batch, n = nodes.shape[:-1], nodes.shape[-1]
-        count = max(1, math.prod(batch) // max(1, CACHED_ROWS // size))
-        if count == 1:
-            return super().chase(nodes, amplitudes, rescales, size)
-        parts = (np.array_split(x.reshape(-1, n), count) for x in (nodes, amplitudes, rescales))
-        rows = [Backend.chase(self, x, y, z, size) for x, y, z in zip(*parts, strict=True)]
-        return tuple(np.concat(x).reshape(*batch, size) for x in zip(*rows, strict=True))
+        return in_place.chase(nodes, amplitudes, rescales, size)
 
     def chase_with_vectors(self, nodes: Array, amplitudes: Array, rescales: Array) -> Arrays:
         if loops := compiled.load(nodes.dtype):
@@ -37,6 +29,11 @@ class NumPyBackend(Backend):
     def shortcut(self, eigenvalues: Array, size: int) -> Arrays | None:
         loops = compiled.load(eigenvalues.dtype)
         return loops.equal_weights(eigenvalues, size) if loops else None
+
+    def take(self, x: Array, order: Array) -> Array:
+        # One flat index is several times as quick as take_along_axis.
+        *batch, n = x.shape
+        return x.take(order + n * np.arange(math.prod(batch)).reshape(*batch, 1))
 
     def dense(self, a: Array, b: Array) -> Array:
         # Zeros that are never written cost neither time nor memory.
