@@ -6,23 +6,22 @@ shape (..., 1, 1), so that every formula also holds for a batch.
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-from .._types import Array, Arrays, Namespace, Options
+from .._types import Array, Arrays, Options
 from .measure import Measure
 from .scaling import limits_of
 
 if TYPE_CHECKING:
     from .._backends import Backend
 
-PANEL = 32  # the most reflections that are gathered into one update of the matrix
-
 
 def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
     """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
     xp = backend.xp
     n, size = measure.nodes.shape[-1], options.size
-    panels = -(-size // PANEL)
+    panels = -(-size // math.isqrt(n))  # this balances their own cost and the updates'
     width = -(-size // panels)
 
     # Zeros that nothing couples to fill the last panel and give it a row to reflect onto.
@@ -39,8 +38,8 @@ def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
     v, tau, q_image = _reflection(backend, q, identity[..., :1, :])
 
     # 3. A = Qᵀ D Q, which is D changed by rank two.
-    w = _companion(xp, v, tau, eigenvalues * v)
-    A = _updated(backend, D, v, w)
+    w = _companion(backend, v, tau, eigenvalues * v)
+    A = _updated(backend, D, xp.concat([v, w], axis=-2))
 
     # 4. T = Hᵀ A H by Householder tridiagonalization. Its eigenvectors are (Q H)ᵀ.
     columns = n if options.vectors else 0
@@ -62,9 +61,9 @@ def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: in
 
     def peel(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
         A, Z = state
-        (V, W, Y), (a, b) = _panel(backend, A, Z, width)
-        A = _updated(backend, A[..., width:, width:], V[..., width:], W[..., width:])
-        Z = Z - backend.matmul(V.mT, Y)
+        (P, Y), (a, b) = _panel(backend, A, Z, width)
+        A = _updated(backend, A[..., width:, width:], P[..., width:])
+        Z = Z - backend.matmul(P[..., :width, :].mT, Y)
         return (A, Z[..., width:, :]), (a, b, backend.moveaxis(Z[..., :width, :], -2, 0))
 
     _, parts = backend.scan(peel, (A, Z), panels)
@@ -75,53 +74,46 @@ def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: in
 def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Arrays]:
     """Reduce ``width`` columns, and leave the rest of the matrix for later.
 
-    The reflections so far would turn A into A − VᵀW − WᵀV, and Z into Z − VᵀY. Each new
-    one adds a row to V, W and Y. Returns these three and the entries of the bands.
+    P gathers each reflection's v from its top and w from its bottom. The reflections so far
+    would turn A into A − Pᵀ flip(P), and Z into Z − VᵀY, where V is the top half of P.
+    Returns P and Y, and the entries of the bands.
     """
-    xp, matmul, index = backend.xp, backend.matmul, backend.index(A)
+    xp, matmul, put, index = backend.xp, backend.matmul, backend.put, backend.index(A)
 
     def reflect(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
-        V, W, Y = state
-        pending = matmul(V[..., None, :, j], W) + matmul(W[..., None, :, j], V)
-        column = A[..., j, None, :] - pending
+        P, Y = state
+        column = A[..., j, None, :] + matmul(-xp.flip(P[..., None, :, j], axis=-1), P)
         below = xp.where(index > j, column, xp.zeros_like(column))
         v, tau, b = _reflection(backend, below, xp.astype(index == j + 1, A.dtype))
 
-        vV, vW = matmul(v, V.mT), matmul(v, W.mT)
-        w = _companion(xp, v, tau, matmul(A, v.mT).mT - matmul(vV, W) - matmul(vW, V))
-        y = tau * (matmul(v, Z) - matmul(vV, Y))
-        V, W, Y = (
-            xp.concat([new, old[..., :-1, :]], axis=-2) for new, old in ((v, V), (w, W), (y, Y))
-        )
-        return (V, W, Y), (column[..., 0, j], b[..., 0, 0])
+        vP = matmul(v, P.mT)
+        w = _companion(backend, v, tau, matmul(A, v.mT).mT + matmul(-xp.flip(vP, axis=-1), P))
+        y = tau * (matmul(v, Z) - matmul(vP[..., :width], Y))
+        P = put(put(P, j, v), 2 * width - 1 - j, w)
+        return (P, put(Y, j, y)), (column[..., 0, j], b[..., 0, 0])
 
-    empty = xp.zeros_like(A[..., :width, :])
-    return backend.scan(reflect, (empty, empty, xp.zeros_like(Z[..., :width, :])), width)
+    V, Y = xp.zeros_like(A[..., :width, :]), xp.zeros_like(Z[..., :width, :])
+    return backend.scan(reflect, (xp.concat([V, V], axis=-2), Y), width)
 
 
 def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
     """The v and τ that take ``x`` to β times the coordinate vector ``e``, and that β."""
-    xp = backend.xp
+    xp, matmul = backend.xp, backend.matmul
     scale = xp.max(xp.abs(backend.constant(x)), axis=-1, keepdims=True)
     vanishes = scale < limits_of(xp, x).tiny  # then any reflection will do: take a fixed one
     u = xp.where(vanishes, e, x / xp.where(vanishes, xp.ones_like(scale), scale))
-    norm = xp.sqrt(_dot(xp, u, u))
-    norm = xp.where(_dot(xp, u, e) < 0, -norm, norm)
+    norm = xp.sqrt(matmul(u, u.mT))
+    norm = xp.where(matmul(u, e.mT) < 0, -norm, norm)
     v = u + norm * e
-    return v, 2 / _dot(xp, v, v), -_dot(xp, x, u) / norm
+    return v, 2 / matmul(v, v.mT), -matmul(x, u.mT) / norm
 
 
-def _companion(xp: Namespace, v: Array, tau: Array, Av: Array) -> Array:
+def _companion(backend: Backend, v: Array, tau: Array, Av: Array) -> Array:
     """The w for which reflecting A on both sides gives A − v wᵀ − w vᵀ."""
     p = tau * Av
-    return p - tau / 2 * _dot(xp, p, v) * v
+    return p - tau / 2 * backend.matmul(p, v.mT) * v
 
 
-def _updated(backend: Backend, A: Array, V: Array, W: Array) -> Array:
-    """A − VᵀW − WᵀV, by one product. With that on the left, NumPy adds A in place."""
-    concat = backend.xp.concat
-    return backend.matmul(concat([V, W], axis=-2).mT, -concat([W, V], axis=-2)) + A
-
-
-def _dot(xp: Namespace, x: Array, y: Array) -> Array:
-    return xp.sum(x * y, axis=-1, keepdims=True)
+def _updated(backend: Backend, A: Array, P: Array) -> Array:
+    """A − Σ (v wᵀ + w vᵀ), by one product. With that on the left, NumPy adds A in place."""
+    return backend.matmul(P.mT, -backend.xp.flip(P, axis=-2)) + A

@@ -107,6 +107,10 @@ class Backend:
         """``x`` permuted along the last axis."""
         return self.xp.take_along_axis(x, order, axis=-1)
 
+    def put(self, x: Array, i: Array, row: Array) -> Array:
+        """``x`` with row i replaced. The old ``x`` may be overwritten."""
+        return self.xp.where(self.index(x.mT).mT == i, row, x)
+
     def roll(self, x: Array, reach: Array) -> Array:
         """``x`` rotated along the last axis, by an amount that may come from a loop."""
         return self.xp.roll(x, reach, axis=-1)

@@ -35,6 +35,10 @@ class NumPyBackend(Backend):
         *batch, n = x.shape
         return x.take(order + n * np.arange(math.prod(batch)).reshape(*batch, 1))
 
+    def put(self, x: Array, i: Array, row: Array) -> Array:
+        x[..., i, None, :] = row
+        return x
+
     def dense(self, a: Array, b: Array) -> Array:
         # Zeros that are never written cost neither time nor memory.
         n = a.shape[-1]
