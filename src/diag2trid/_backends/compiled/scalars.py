@@ -16,14 +16,18 @@ def where(condition: bool, x: float, y: float) -> float:
 
 @intrinsic
 def divide(_: Any, x: Any, y: Any) -> Any:
-    """x / y from the reciprocal of y, which two quotients by one y then share.
+    """x / y; with AVX-512, from the reciprocal of y, which two quotients then share.
 
-    The divider bounds the loop's speed, so this saves a quarter of its time. The correction
-    by the exact residual is Markstein's: it restores the correctly rounded quotient.
+    There the divider bounds the loop's speed, and this saves a quarter of its time. With
+    AVX2 it costs time. The correction by the exact residual is Markstein's: it restores the
+    correctly rounded quotient.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         x, y = args
+        *_, features = context.codegen().magic_tuple()
+        if "+avx512f" not in features:
+            return builder.fdiv(x, y)
         ternary = ir.FunctionType(x.type, [x.type] * 3)
         fused = builder.module.declare_intrinsic("llvm.fmuladd", [x.type], ternary)
         reciprocal = builder.fdiv(x.type(1), y)
