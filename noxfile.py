@@ -14,6 +14,9 @@ nox.options.parallel = "auto"
 nox.options.allow_parallel = True
 nox.options.default_venv_backend = "uv|virtualenv"
 
+# uv leaves bytecode to the first import, and the tests start many processes.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 PROJECT = nox.project.load_toml("pyproject.toml")
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 

@@ -29,7 +29,8 @@ breakdowns = np.array([DRAWS - len(draws) for draws in errors["naive"]])
 
 print("n", *styles, "breakdowns", sep=" | ")
 for i in np.searchsorted(ORDERS, [10, 20, 26, 30, 40, 50, 60]):
-    print(ORDERS[i], *(f"{mean[i]:.0e}" for mean in means.values()), breakdowns[i], sep=" | ")
+    cells = ("no matrix" if np.isnan(mean[i]) else f"{mean[i]:.0e}" for mean in means.values())
+    print(ORDERS[i], *cells, breakdowns[i], sep=" | ")
 assert max(means["householder"].max(), means["givens"].max()) < 1e-13
 assert np.nanmax(means["naive"]) > 1e-4
 

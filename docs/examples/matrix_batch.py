@@ -1,4 +1,4 @@
-"""Test an eigensolver on a batch of matrices with known answers, on whichever device is there."""
+"""Test an eigensolver on a batch of known answers, on whichever device is there."""
 
 import torch
 
