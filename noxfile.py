@@ -96,7 +96,8 @@ def numba(session: nox.Session) -> None:
 def strict(session: nox.Session) -> None:
     """Test array-api-strict, which has nothing but the standard."""
     install(session, "array-api-strict")
-    pytest(session, "--backend=strict")
+    # Its arrays are slow, and orders in the thousands call nothing that smaller ones do not.
+    pytest(session, "--backend=strict", "-k", "not (2000 or 5000 or (log and binomial))")
 
 
 @nox.session

@@ -59,8 +59,13 @@ SECOND = [f"{outer} {inner}" for outer in FIRST for inner in FIRST]
 @pytest.mark.parametrize(
     ("n", "names"),
     [(n, names) for n in POINTS for names in FIRST]
-    + [(3, names) for names in SECOND]
-    + [pytest.param(7, names, marks=pytest.mark.only("float64")) for names in SECOND],
+    + [(3, "jacfwd jacrev")]  # the Hessian; where there is float64, every composition
+    + [
+        pytest.param(n, names, marks=pytest.mark.only("float64"))
+        for n in POINTS
+        for names in SECOND
+        if (n, names) != (3, "jacfwd jacrev")
+    ],
 )
 def test_against_multiple_precision(lib, method, n, names):
     function = entries(lib, method)

@@ -45,13 +45,24 @@ def test_agrees_with_the_papers_algorithm(lib, method, dtype, n, weighted):
     assert np.count_nonzero(np.triu(matrix, 2)) == 0
 
 
+MOVES = [(1, 0), (1, 1e9), (1e300, 0), (1e-300, 0)]
+
+
 @float64
-@pytest.mark.parametrize("n", [129, 2000])
-@pytest.mark.parametrize(("factor", "offset"), [(1, 0), (1, 1e9), (1e300, 0), (1e-300, 0)])
-def test_equispaced(lib, method, n, factor, offset):
+@pytest.mark.parametrize(
+    ("algorithm", "n", "factor", "offset"),
+    [("givens", n, *move) for n in (129, 2000) for move in MOVES]
+    + [("householder", 129, *move) for move in MOVES]
+    + [("householder", 2000, 1, 0)]  # seconds each, so the other moves run on NumPy alone
+    + [
+        pytest.param("householder", 2000, *move, marks=pytest.mark.only("numpy"))
+        for move in MOVES[1:]
+    ],
+)
+def test_equispaced(lib, algorithm, n, factor, offset):
     eigenvalues, _, (a, b) = families.equispaced(n)
     moved = eigenvalues * factor + offset, {}, (a * factor + offset, b * factor)
-    check_case(lib, moved, 1e-12, method=method)
+    check_case(lib, moved, 1e-12, method=algorithm)
 
 
 @pytest.mark.parametrize("factor", [1, 1e30, 1e-30])
