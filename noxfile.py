@@ -58,8 +58,10 @@ def jax(session: nox.Session, x64: bool) -> None:
     """Test JAX, with and without float64."""
     install(session, extras="jax")
     mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
-    pytest(session, "--backend=jax", mode, "-k", ROUNDING)
-    pytest(session, "--backend=jax", mode, "-k", f"not ({ROUNDING})", "--quick-xla")
+    # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
+    also = " and (not float32 or test_arrays or test_agrees or test_jax)" if x64 else ""
+    pytest(session, "--backend=jax", mode, "-k", f"({ROUNDING}){also}")
+    pytest(session, "--backend=jax", mode, "-k", f"not ({ROUNDING}){also}", "--quick-xla")
 
 
 @nox.session
@@ -68,6 +70,75 @@ def torch(session: nox.Session) -> None:
     install(session, extras="torch,fast")
     pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
     pytest(session, "--backend=torch", "-k", "not default_compiler")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Run all code in the README, the docs and the docstrings; build build/docs."""
+    install(session, extras="fast,jax,torch,dask", group="docs")
+    pytest(session, "--numba", "tests/documentation.py")
+    session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
+
+
+@nox.session
+def package(session: nox.Session) -> None:
+    """Run the main job from the wheel, from a git URL, and by the README's command."""
+    session.install("build")
+    root = Path.cwd()
+    shutil.rmtree("dist", ignore_errors=True)
+    session.run("python", "-m", "build", silent=True)  # the wheel is built from the sdist
+    for source in next(root.glob("dist/*.whl")), f"git+{root.as_uri()}":
+        with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+            session.run("python", "-m", "venv", "clean")
+            python = Path(folder, "clean", "Scripts" if os.name == "nt" else "bin", "python")
+            session.run(
+                python, "-m", "pip", "install", "-q", "--no-compile", source, external=True
+            )
+            session.run(python, root / "docs/examples/first_matrix.py", external=True)
+            marker = "import diag2trid as d; open(d.__path__[0] + '/py.typed')"
+            session.run(python, "-c", marker, external=True)
+    command = (
+        (root / "README.md").read_text(encoding="utf-8").split("```sh\n")[1].split("\n")[0]
+    )
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        session.run("git", "clone", "-q", root, ".", external=True)
+        session.run("sh", "-c", command, external=True)
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """Test the lower bounds that pyproject.toml declares. `torch` tests PyTorch's."""
+    bounds = (
+        PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
+    )
+    install(session, *(bound.replace(">=", "==") for bound in bounds))
+    pytest(session, "--numba", "-k", "not 2000")
+    pytest(session, "-k", SAMPLE)
+    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
+    pytest(session, "--backend=dask", "-k", SAMPLE, "--ignore=tests/backends/test_dask.py")
+
+
+def newest_python() -> str | None:
+    """The newest Python on the path or in pyenv, if it is newer than this one."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    found = {
+        int(match[1]): str(file)
+        for folder in folders
+        for file in folder.glob("python3.*")
+        if (match := re.fullmatch(r"python3\.(\d+)", file.name))
+    }
+    return found[max(found)] if max(found, default=0) > sys.version_info.minor else None
+
+
+@nox.session(name="newest", python=newest_python())
+def newest(session: nox.Session) -> None:
+    """Test the newest Python on the machine, with the newest NumPy and JAX."""
+    if not session.python:
+        session.skip("there is no newer Python than the one that runs the other sessions")
+    install(session, extras="jax")
+    pytest(session, "-k", "not 2000")
+    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
 
 
 @nox.session
@@ -105,75 +176,6 @@ def dask(session: nox.Session) -> None:
     """Test Dask, on threads and on a local cluster."""
     install(session, "distributed", extras="dask,fast")
     pytest(session, "--backend=dask", "--numba")
-
-
-@nox.session
-def oldest(session: nox.Session) -> None:
-    """Test the lower bounds that pyproject.toml declares. `torch` tests PyTorch's."""
-    bounds = (
-        PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
-    )
-    install(session, *(bound.replace(">=", "==") for bound in bounds))
-    pytest(session, "--numba", "-k", "not 2000")
-    pytest(session, "-k", SAMPLE)
-    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
-    pytest(session, "--backend=dask", "-k", SAMPLE, "--ignore=tests/backends/test_dask.py")
-
-
-def newest_python() -> str | None:
-    """The newest Python on the path or in pyenv, if it is newer than this one."""
-    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
-    found = {
-        int(match[1]): str(file)
-        for folder in folders
-        for file in folder.glob("python3.*")
-        if (match := re.fullmatch(r"python3\.(\d+)", file.name))
-    }
-    return found[max(found)] if max(found, default=0) > sys.version_info.minor else None
-
-
-@nox.session(name="newest", python=newest_python())
-def newest(session: nox.Session) -> None:
-    """Test the newest Python on the machine, with the newest NumPy and JAX."""
-    if not session.python:
-        session.skip("there is no newer Python than the one that runs the other sessions")
-    install(session, extras="jax")
-    pytest(session, "-k", "not 2000")
-    pytest(session, "--backend=jax", "-k", SAMPLE)
-
-
-@nox.session
-def docs(session: nox.Session) -> None:
-    """Run all code in the README, the docs and the docstrings; build build/docs."""
-    install(session, extras="fast,jax,torch,dask", group="docs")
-    pytest(session, "--numba", "tests/documentation.py")
-    session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
-
-
-@nox.session
-def package(session: nox.Session) -> None:
-    """Run the main job from the wheel, from a git URL, and by the README's command."""
-    session.install("build")
-    root = Path.cwd()
-    shutil.rmtree("dist", ignore_errors=True)
-    session.run("python", "-m", "build", silent=True)  # the wheel is built from the sdist
-    for source in next(root.glob("dist/*.whl")), f"git+{root.as_uri()}":
-        with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
-            session.run("python", "-m", "venv", "clean")
-            python = Path(folder, "clean", "Scripts" if os.name == "nt" else "bin", "python")
-            session.run(
-                python, "-m", "pip", "install", "-q", "--no-compile", source, external=True
-            )
-            session.run(python, root / "docs/examples/first_matrix.py", external=True)
-            marker = "import diag2trid as d; open(d.__path__[0] + '/py.typed')"
-            session.run(python, "-c", marker, external=True)
-    command = (
-        (root / "README.md").read_text(encoding="utf-8").split("```sh\n")[1].split("\n")[0]
-    )
-    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
-        session.run("git", "clone", "-q", root, ".", external=True)
-        session.run("sh", "-c", command, external=True)
 
 
 @nox.session

@@ -17,7 +17,7 @@ def assert_decomposition(a, b, vectors, eigenvalues):
     assert (U[0] > 0).all()
 
 
-@pytest.mark.parametrize("span", [None, 3, 2000])
+@pytest.mark.parametrize("span", [None, 3, 2000], ids=["equal", "moderate", "extreme"])
 def test_residual_and_orthogonality(lib, method, dtype, span):
     spectra = np.random.default_rng(0).permuted(families.hard(40, dtype), axis=-1)
     logs = span and np.random.default_rng(1).uniform(-span, 0, spectra.shape)
