@@ -110,4 +110,6 @@ def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, n, size):
     amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7  # the rare case
     measure = nodes, amplitudes, rescales, size
     with np.errstate(under="ignore"):
-        assert_same(in_place.chase(*measure), Backend.chase(NUMPY, *measure))
+        assert_same(
+            in_place.chase(NUMPY.limits(nodes), *measure), Backend.chase(NUMPY, *measure)
+        )

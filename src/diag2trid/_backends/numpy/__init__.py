@@ -19,7 +19,7 @@ class NumPyBackend(Backend):
     def chase(self, nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays:
         if loops := compiled.load(nodes.dtype):
             return tuple(loops.chase(nodes, amplitudes, rescales, size))
-        return in_place.chase(nodes, amplitudes, rescales, size)
+        return in_place.chase(self.limits(nodes), nodes, amplitudes, rescales, size)
 
     def chase_with_vectors(self, nodes: Array, amplitudes: Array, rescales: Array) -> Arrays:
         if loops := compiled.load(nodes.dtype):

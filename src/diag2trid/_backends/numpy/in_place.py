@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from ..._algorithms.givens import start, step
-from ..._algorithms.scaling import Limits, limits_of
+from ..._algorithms.scaling import Limits
 from ..._types import Array, Arrays
 from ..wavefront import window
 from .tape import CONDITION, NODE, record
@@ -17,7 +17,9 @@ _TAPE = record()
 _TEST, _REST = ([(f, itemgetter(*x)) for f, x in calls] for calls in (_TAPE.test, _TAPE.rest))
 
 
-def chase(nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays:
+def chase(
+    limits: Limits, nodes: Array, amplitudes: Array, rescales: Array, size: int
+) -> Arrays:
     """See `Backend.chase`. Threads would only queue for the GIL, so there are none."""
     batch, n = nodes.shape[:-1], nodes.shape[-1]
     measure = [x.reshape(-1, n) for x in (nodes, amplitudes, rescales)]
@@ -25,11 +27,13 @@ def chase(nodes: Array, amplitudes: Array, rescales: Array, size: int) -> Arrays
     lanes = max(1, CACHED_ROWS // size)
     for low in range(0, len(a), lanes):
         part = slice(low, low + lanes)
-        a[part], b[part] = _side_by_side(size, *(x[part].T for x in measure))
+        a[part], b[part] = _side_by_side(limits, size, *(x[part].T for x in measure))
     return a.reshape(*batch, size), b.reshape(*batch, size)
 
 
-def _side_by_side(size: int, nodes: Array, amplitudes: Array, rescales: Array) -> Arrays:
+def _side_by_side(
+    limits: Limits, size: int, nodes: Array, amplitudes: Array, rescales: Array
+) -> Arrays:
     """The rows, from a measure of shape (n, lanes).
 
     Nodes and carries are kept last first, so that a tick is one run in every array.
@@ -38,7 +42,6 @@ def _side_by_side(size: int, nodes: Array, amplitudes: Array, rescales: Array) -
     row, carry = start(nodes, amplitudes, rescales, np.broadcast_to(dtype.type(0), (n, lanes)))
     rows = [_aligned(x[:size]) for x in row]
     moving = [_aligned(x[::-1]) for x in (*carry, nodes)]
-    limits = Limits(*(np.asarray(x, dtype) for x in limits_of(np, nodes)))
     work = [np.empty(size * lanes, bool), *(_aligned(rows[1]) for _ in range(_TAPE.scratch))]
     for tick in range(n + size - 1):
         low, high = window(tick, n, size)
