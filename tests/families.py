@@ -114,3 +114,21 @@ def two_spectra_weights(eigenvalues, minor):
         )
         for x in eigenvalues
     ]
+
+
+def hermite_bands(n):
+    return np.zeros(n), np.sqrt(np.arange(1, n) / 2)
+
+
+def laguerre_bands(n):
+    return 2 * np.arange(n) + 1.0, np.arange(1.0, n)
+
+
+def legendre_bands(n):
+    k = np.arange(1, n)
+    return np.zeros(n), k / np.sqrt(4 * k**2 - 1)
+
+
+def wilkinson_bands(half, copies=1, glue=0.0):
+    a, b = np.abs(np.arange(-half, half + 1.0)), np.r_[np.ones(2 * half), glue]
+    return np.tile(a, copies), np.tile(b, copies)[:-1]

@@ -132,5 +132,5 @@ def load(name, device, numba, x64):
     library = BY_NAME[name](device, x64)
     library.tags = {name, *library.dtypes, device.partition(":")[0]}
     if numba:
-        library.tags |= {"compiled", "numba"} if name == "numpy" else {"compiled"}
+        library.tags |= {"compiled", {"numpy": "numba", "jax": "xla"}.get(name, name)}
     return library

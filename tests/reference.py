@@ -1,5 +1,8 @@
 """Answers that owe nothing to the package, and the measures of error."""
 
+import decimal
+import math
+
 import mpmath
 import numpy as np
 import scipy.linalg
@@ -113,3 +116,40 @@ def assert_close(actual, expected, units, scale=1):
 def assert_same(actual, expected):
     for x, y in zip(actual, expected, strict=True):
         np.testing.assert_array_equal(x, y, strict=True)
+
+
+def precise_rule(a, b, digits=60, rounded=True):
+    """The eigenvalues and log-weights of an unreduced matrix without clusters.
+
+    Newton's method in `decimal` polishes LAPACK's bisection, and the weights are
+    Christoffel's numbers. A vector that decays by k digits needs 2k more.
+    """
+    with decimal.localcontext(prec=digits):
+        x = scipy.linalg.eigvalsh_tridiagonal(a, b, lapack_driver="stebz", tol=1e-300)
+        x, a, b = (np.array([decimal.Decimal(float(v)) for v in y]) for y in (x, a, [*b, 1]))
+        for _ in range(math.ceil(math.log2(digits / 10)) + 1):
+            before, p, slope_before, slope, total = 0, x * 0 + 1, 0, 0, 0
+            for diagonal, above, below in zip(a, [0, *b], b, strict=False):
+                total, gap = total + p * p, x - diagonal
+                slope_before, slope = slope, (p + gap * slope - above * slope_before) / below
+                before, p = p, (gap * p - above * before) / below
+            x = x - p / slope
+        logs = np.array([-t.ln() for t in total])
+        return (x.astype(float), logs.astype(float)) if rounded else (x, logs)
+
+
+def assert_moments(bands, spectrum):
+    """Σ w λᵏ = (Tᵏ)₁₁ for k < 20, to 500 ε ‖T‖ᵏ, and the eigenvalues to 4 ε ‖T‖."""
+    eps, norm = np.finfo(spectrum[0].dtype).eps, float(np.abs(spectrum[0]).max()) or 1
+    assert eigenvalue_error(bands, spectrum[0]) <= 4 * eps
+    a, b, x = (np.asarray(y, np.longdouble) / norm for y in (*bands, spectrum[0]))
+    column = np.eye(1, len(a), dtype=np.longdouble)[0]
+    for k in range(20):
+        assert abs(spectrum[1] @ x**k - column[0]) <= 500 * eps
+        column = a * column + np.r_[0, b * column[:-1]] + np.r_[b * column[1:], 0]
+
+
+def precise_spectrum(x):
+    """The eigenvalues and weights of the matrix of order 3 with these five entries."""
+    values, vectors = mpmath.eigsy(mpmath.matrix(dense(x[:3], x[3:]).tolist()))
+    return [*values, *(u**2 for u in vectors[0, :])]

@@ -10,13 +10,14 @@ from diag2trid import Bands, diag2trid, diag2trid_bands
 from reference import assert_close
 
 
-@pytest.mark.parametrize("name", [name for name in entry_points.ALL if name != "schmeisser"])
+@pytest.mark.parametrize("name", [name for name in entry_points.ALL if name not in ("schmeisser", "moments")])
 @pytest.mark.parametrize("shape", [(1,), (3, 1), (0, 3)])
 def test_smallest_shapes(lib, name, shape):
     eigenvalues = np.full(shape, 2.5)
     matrix = lib.call(entry_points.ALL[name], eigenvalues)
     expected = np.full((*shape, shape[-1]), 1 if "vectors" in name else 2.5, matrix.dtype)
-    np.testing.assert_array_equal(matrix, expected, strict=True)
+    units = 4 if name == "bidiagonal" else 0  # it is the link between ±σ
+    np.testing.assert_allclose(matrix, expected, units * np.finfo(matrix.dtype).eps, strict=True)
 
 
 @pytest.mark.parametrize("name", entry_points.ALL)
@@ -83,7 +84,26 @@ def test_sequences_follow_the_array(lib, dtype, sequence):
         assert_close(tuple(map(lib.numpy, bands)), reference.paper([1, 2, 3], [1, 2, 3]), 30)
 
 
+@pytest.mark.only("strict", "jax", "torch", "dask")
+@pytest.mark.parametrize("kind", ["float32", ">f8", "longdouble", "int64"])
+def test_numpy_arrays_follow_another_library(lib, dtype, kind):
+    array, plain = lib.array([1, 2, 3], dtype), np.array([3, 2, 1], kind)[::-1]
+    plain.flags.writeable = False
+    for bands in diag2trid_bands(array, plain), diag2trid_bands(plain, array):
+        assert {lib.place(x) for x in bands} == {lib.place(array)}
+        assert_close(tuple(map(lib.numpy, bands)), reference.paper([1, 2, 3], [1, 2, 3]), 30)
+
+
 def test_to_dense_keeps_signs_and_broadcasts(lib, dtype):
     a, b = families.uniform(2, 4).astype(dtype), families.uniform(3).astype(dtype)
     matrices = lib.call(lambda *x: Bands(*x).to_dense(), a, b, dtype=dtype)
     np.testing.assert_array_equal(matrices, [reference.dense(row, b) for row in a])
+
+
+@pytest.mark.only("numpy", "jax", "torch")
+@pytest.mark.parametrize("name", ["weights", "eigenvectors", "two spectra", "round trip", "pin"])
+def test_the_same_with_kernels_off(lib, monkeypatch, name):
+    function, batch = entry_points.ALL[name], entry_points.values(2, 3, 3)
+    expected = lib.call(function, batch)
+    monkeypatch.setenv("DIAG2TRID_KERNELS", "off")
+    assert_close(lib.call(function, batch), expected, 1000)

@@ -1,5 +1,7 @@
 """Each fault gets an error that names it or, where values are not checked, NaN."""
 
+import types
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from diag2trid import (
     diag2trid_eigenvectors,
     from_two_spectra,
     persymmetric,
+    pin_eigenvalues,
     schmeisser,
     trid2diag,
 )
@@ -58,6 +61,8 @@ def test_an_unchecked_bad_value_spoils_its_own_matrix(lib, method, name, value):
         lambda x, **k: diag2trid_eigenvectors(x, **k)[1:],
         lambda x, **k: from_two_spectra(x, [-1, 1], **k),
         lambda x, **k: trid2diag(x, [1, 1], **k),
+        lambda x, **k: trid2diag(x, [1, 1], log=True, **k),
+        lambda x, **k: pin_eigenvalues(x, [1, 1], [-9, 9], **k),
         persymmetric,
         schmeisser,
     ],
@@ -111,8 +116,16 @@ def test_wrong_kinds_of_array(lib, kind, message, check):
 
 @pytest.mark.only("strict", "jax", "torch", "dask")
 def test_two_libraries(lib):
+    class Other:
+        """An array of a library that has nothing else."""
+
+        def __array_namespace__(self, api_version=None):
+            module = types.ModuleType("other")
+            module.__array_api_version__ = "2024.12"
+            return module
+
     with pytest.raises(TypeError, match="Convert them to one library"):
-        diag2trid(lib.array([1, 2]), np.ones(2))
+        diag2trid(lib.array([1, 2]), Other())
     with pytest.raises(TypeError, match="Stack them"):
         diag2trid([lib.array([1, 2]), lib.array([1, 3])])
 
@@ -157,7 +170,6 @@ def test_second_argument_is_one_shorter(lib, function):
         diag2trid_eigenvectors,
         lambda x: diag2trid_bands(x, size=2, method="householder"),
         lambda x: Bands(x, x[1:]).to_dense(),
-        lambda x: trid2diag(x, x[1:]),
     ],
 )
 def test_a_huge_square_is_refused(lib, function):
@@ -166,8 +178,14 @@ def test_a_huge_square_is_refused(lib, function):
 
 
 @pytest.mark.parametrize(
-    "function", [diag2trid_bands, persymmetric, lambda x: from_two_spectra(x, x[1:])]
+    "function", [diag2trid_bands, persymmetric, lambda x: from_two_spectra(x, x[1:]), lambda x: trid2diag(x, x[1:])]
 )
 def test_endless_work_is_refused(lib, function):
     with pytest.raises(ValueError, match="above the limit of 1e13"):
         function(lib.array(np.zeros(3_200_000)))
+
+
+def test_an_unknown_choice_of_kernels(lib, monkeypatch):
+    monkeypatch.setenv("DIAG2TRID_KERNELS", "fast")
+    with pytest.raises(ValueError, match="DIAG2TRID_KERNELS is 'fast'"):
+        lib.call(diag2trid, [1, 2])

@@ -198,9 +198,30 @@ def precise_eigenvectors(x):
     return [entry for row in rows[1:] for entry in row]
 
 
-def precise_spectrum(x):
-    values, vectors = mpmath.eigsy(mpmath.matrix(reference.dense(x[:3], x[3:]).tolist()))
-    return [*values, *(u**2 for u in vectors[0, :])]
+def precise_bidiagonal(x):
+    a, b = reference.precise_bands([y * y for y in x], [1] * len(x))
+    diagonal, above = [mpmath.sqrt(a[0])], []
+    for entry, link in zip(a[1:], b, strict=True):  # Cholesky
+        above.append(link / diagonal[-1])
+        diagonal.append(mpmath.sqrt(entry - above[-1] ** 2))
+    return diagonal + above
+
+
+def precise_pin(x):
+    """Order three, with diagonal x[:3] and first link x[3]; the eigenvalues are x[5:]."""
+    ratios = [(t - x[0]) / ((t - x[0]) * (t - x[1]) - x[3] ** 2) for t in x[5:]]
+    square = x[4] ** 2 if len(x) == 6 else (x[5] - x[6]) / (ratios[0] - ratios[1])
+    return [x[0], x[1], x[5] - square * ratios[0], x[3], mpmath.sqrt(square)]
+
+
+def precise_from_moments(m):
+    mean, variance = m[1] / m[0], m[2] / m[0] - (m[1] / m[0]) ** 2
+    second = (m[3] - 2 * mean * m[2] + mean**2 * m[1]) / m[0] / variance
+    return [mean, second, mpmath.sqrt(variance)]
+
+
+def pin(x):
+    return package.pin_eigenvalues(x[:3], x[3:5], x[5:])
 
 
 FIVE = [-2, -0.7, 0, 1.1, 2.5]
@@ -214,7 +235,11 @@ OTHERS = {
     ),
     "naive": (lambda x: diag2trid_bands(x, method="naive"), precise_equal_weights, FIVE),
     "schmeisser": (package.schmeisser, precise_schmeisser, [2, 1, -7, 1]),
-    "trid2diag": (lambda x: package.trid2diag(x[:3], x[3:]), precise_spectrum, FIVE),
+    "trid2diag": (lambda x: package.trid2diag(x[:3], x[3:]), reference.precise_spectrum, FIVE),
+    "bidiagonal": (package.bidiagonal, precise_bidiagonal, [0.5, 2, 1.2]),
+    "one pin": (pin, precise_pin, [*FIVE, -2]),
+    "two pins": (pin, precise_pin, [*FIVE, 3, -4]),
+    "moments": (package.from_moments, precise_from_moments, [2, 1, 3, -1]),
     "eigenvectors": (
         lambda x: package.diag2trid_eigenvectors(x)[1],
         precise_eigenvectors,

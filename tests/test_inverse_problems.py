@@ -1,4 +1,4 @@
-"""`trid2diag`, `persymmetric` and `from_two_spectra`."""
+"""`persymmetric` and `from_two_spectra`, and the way there and back."""
 
 import mpmath
 import numpy as np
@@ -10,13 +10,6 @@ from diag2trid import diag2trid_bands, from_two_spectra, persymmetric, trid2diag
 from reference import assert_bands, assert_close, assert_same
 
 float64 = pytest.mark.only("float64")
-
-
-def test_golub_welsch_gives_the_gauss_rule(lib, dtype):
-    k = np.arange(1, 12)
-    b = k / np.sqrt(4 * k**2 - 1) * (-1) ** k  # the signs do not matter
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    assert_close(lib.call(trid2diag, np.zeros(12), b, dtype=dtype), (nodes, weights / 2), 30)
 
 
 def test_there_and_back(lib, dtype):

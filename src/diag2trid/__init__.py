@@ -1,21 +1,29 @@
 """The symmetric, unreduced, tridiagonal matrix with given eigenvalues."""
 
-from ._api.from_spectrum import diag2trid, diag2trid_bands, diag2trid_eigenvectors
-from ._api.inverse_problems import from_two_spectra, persymmetric, trid2diag
+from ._api.config import show_config
+from ._api.from_spectrum import bidiagonal, diag2trid, diag2trid_bands, diag2trid_eigenvectors
+from ._api.inverse_problems import from_two_spectra, persymmetric
 from ._api.polynomials import schmeisser, schmeisser_exact
-from ._results import Bands, Spectrum
+from ._api.quadrature import from_moments, pin_eigenvalues, trid2diag
+from ._results import Bands, Bidiagonal, LogSpectrum, Spectrum
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Bands",
+    "Bidiagonal",
+    "LogSpectrum",
     "Spectrum",
+    "bidiagonal",
     "diag2trid",
     "diag2trid_bands",
     "diag2trid_eigenvectors",
+    "from_moments",
     "from_two_spectra",
     "persymmetric",
+    "pin_eigenvalues",
     "schmeisser",
     "schmeisser_exact",
+    "show_config",
     "trid2diag",
 ]

@@ -1,11 +1,10 @@
-"""What the public functions return."""
+"""What the public functions return. Pickles name this module, so it must not move."""
 
 from typing import Generic, NamedTuple, TypeVar
 
-from ._inputs.arrays import long_and_short
+from ._algorithms.problems import Problem
+from ._inputs.arguments import Arguments
 from ._inputs.options import require_dense_fits
-from ._tasks import TASKS
-from ._types import Options
 
 T = TypeVar("T")
 
@@ -47,12 +46,7 @@ class Bands(NamedTuple, Generic[T]):
         array([[1., 3.],
                [3., 2.]])
         """
-        backend, n, bands = long_and_short(
-            diagonal=self.diagonal, off_diagonal=self.off_diagonal
-        )
-        require_dense_fits("to_dense", n)
-        matrix: T = backend.run(TASKS["to_dense"], Options(n), *bands)[0]
-        return matrix
+        return _dense("to_dense", self._asdict())
 
 
 class Spectrum(NamedTuple, Generic[T]):
@@ -70,3 +64,60 @@ class Spectrum(NamedTuple, Generic[T]):
 
     eigenvalues: T
     weights: T
+
+
+class LogSpectrum(NamedTuple, Generic[T]):
+    """`Spectrum` with the logarithms of the weights, which cannot underflow.
+
+    ``diag2trid_bands(**log_spectrum._asdict())`` gives the matrix back.
+
+    Attributes
+    ----------
+    eigenvalues : array, shape (..., n)
+        In ascending order.
+    log_weights : array, shape (..., n)
+        Their exponentials sum to 1. A weight that is exactly zero has -inf.
+    """
+
+    eigenvalues: T
+    log_weights: T
+
+
+class Bidiagonal(NamedTuple, Generic[T]):
+    """An upper bidiagonal matrix, or a batch of them.
+
+    Attributes
+    ----------
+    diagonal : array, shape (..., n)
+        The main diagonal.
+    super_diagonal : array, shape (..., n - 1)
+        The entries above it.
+    """
+
+    diagonal: T
+    super_diagonal: T
+
+    def to_dense(self) -> T:
+        """Build the full matrix, as `Bands.to_dense` does.
+
+        Returns
+        -------
+        array, shape (..., n, n)
+            It is zero below the diagonal.
+
+        Examples
+        --------
+        >>> from diag2trid import Bidiagonal
+        >>> Bidiagonal([1.0, 2.0], [3.0]).to_dense()
+        array([[1., 3.],
+               [0., 2.]])
+        """
+        return _dense("to_upper", self._asdict())
+
+
+def _dense(name: str, bands: dict[str, T]) -> T:
+    arguments = Arguments(**bands)
+    n = arguments.order(*bands)
+    require_dense_fits("to_dense", n)
+    matrix: T = arguments.solve(Problem(name, n), check=False)[0]
+    return matrix

@@ -1,11 +1,10 @@
-"""The vocabulary that the layers share."""
+"""Type aliases that all layers share."""
 
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 Array: TypeAlias = Any
 Arrays: TypeAlias = tuple[Array, ...]
-Namespace: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
 Method: TypeAlias = Literal["givens", "householder", "naive"]
 
@@ -20,23 +19,19 @@ class OnDevice(Protocol):
     def device(self) -> Any: ...
 
 
-ArrayT = TypeVar("ArrayT", bound=OnDevice)
+class Convertible(Protocol):
+    """Whatever NumPy can make an array of."""
+
+    def __array__(self) -> Any: ...
 
 
-class Options(NamedTuple):
-    """All that a task is told besides its arrays. Compilers treat it as a constant."""
+Numbers: TypeAlias = Iterable[Any] | Convertible
 
-    size: int
-    method: str = "givens"
-    logarithmic: bool = False  # the weights are logarithms
-    vectors: bool = False  # eigenvectors are wanted too
-    check: bool = False
-    origin: Shape = ()  # where this part starts in the caller's batch, for messages
+if TYPE_CHECKING:  # with a default, one signature serves for arrays and for lists
+    from typing_extensions import TypeVar
 
+    ArrayT = TypeVar("ArrayT", bound=OnDevice, default=Any)
+else:
+    from typing import TypeVar
 
-class Task(NamedTuple):
-    """The work behind a public function, in a form that a backend can defer."""
-
-    name: str
-    compute: Callable[..., Arrays]  # (backend, options, *arrays), with one batch shape
-    shapes: Callable[[Options], list[Shape]]  # of the results, without the batch axes
+    ArrayT = TypeVar("ArrayT", bound=OnDevice)

@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 import entry_points
 import families
-from diag2trid import diag2trid_bands
+from diag2trid import diag2trid_bands, trid2diag
 from reference import assert_close, assert_same
 
 
@@ -56,3 +56,18 @@ def test_on_a_cluster():
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         bands = tuple(client.compute(list(lazy), sync=True))
     assert_close(bands, diag2trid_bands(eigenvalues), 30)
+
+
+def test_masked_chunks():
+    masked = da.ma.masked_equal(da.from_array(np.array([1.0, 2, -9999, 8])), -9999)
+    with pytest.raises(TypeError, match="eigenvalues is a masked array"):
+        diag2trid_bands(masked, [1, 1, 1, 1])
+    disguised = masked.map_blocks(lambda x: x, meta=np.empty(0))
+    with pytest.raises(TypeError, match="diagonal is a masked array"):
+        trid2diag(disguised, [1, 1, 1]).weights.compute()
+
+
+@pytest.mark.parametrize("kind", [">f8", ">f4", ">i4"])
+def test_big_endian_chunks(kind):
+    bands = diag2trid_bands(da.from_array(np.array([[10, 20]] * 2, kind), (1, 2)))
+    assert_close(da.compute(*bands), ([[15, 15]] * 2, [[5]] * 2), 4, scale=20)

@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental import checkify
 
 import entry_points
 import families
 import reference
-from diag2trid import diag2trid_bands
+from diag2trid import diag2trid_bands, trid2diag
 from reference import assert_close
 
 
@@ -93,3 +94,50 @@ def test_jax_scipy_takes_the_bands(lib):
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         found = jax.scipy.linalg.eigh_tridiagonal(*bands, eigvals_only=True)
     assert_close(lib.numpy(found), [1, 2, 4], 30)
+
+
+def test_numpy_constants_in_a_closure_and_as_arguments(lib):
+    eigenvalues, weights = families.separated(4), families.moderate_weights(4)
+    bands = lib.call(jax.jit(lambda w: diag2trid_bands(eigenvalues, w)), weights)
+    assert_close(bands, reference.paper(eigenvalues, weights), 30)
+    assert_close(lib.numpy(jax.grad(loss)(eigenvalues, weights)), 2 * eigenvalues, 100)
+
+
+@pytest.mark.only("float64")
+def test_weak_types_give_way(lib):
+    single = lib.array([1, 2, 4], "float32")
+    for function in diag2trid_bands, jax.jit(diag2trid_bands):
+        assert function(single, 2.0).diagonal.dtype == function(single, 2).diagonal.dtype == "float32"
+    assert jax.jit(lambda w: diag2trid_bands(np.float32([1, 2]), w))(2.0).diagonal.dtype == "float32"
+    assert diag2trid_bands(jnp.full(1, 2.0)).diagonal.dtype == "float64"
+
+
+@pytest.mark.parametrize("name", ["weights", "round trip", "householder"])
+def test_checkify_finds_no_index_out_of_bounds(lib, name):
+    function, x = entry_points.ALL[name], entry_points.values(4)
+    error, matrix = jax.jit(checkify.checkify(function, checkify.index_checks))(lib.array(x))
+    assert error.get() is None
+    assert_close(lib.numpy(matrix), function(x), 1000)
+
+
+@pytest.mark.parametrize("shape", [(40_000, 128), (4096, 32), (3, 10_000)])
+def test_memory_stays_within_twenty_times_the_input(shape):
+    spec = jax.ShapeDtypeStruct(shape, jnp.float32)
+    memory = jax.jit(diag2trid_bands).lower(spec).compile().memory_analysis()
+    assert memory.temp_size_in_bytes <= 20 * memory.argument_size_in_bytes
+
+
+def test_the_way_back_holds_no_dense_matrix():
+    def words(function):
+        bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (4000, 3999))
+        return jax.jit(function).lower(*bands).compile().memory_analysis().temp_size_in_bytes / 4
+
+    assert words(trid2diag) < 100 * 4000
+    assert words(jax.grad(lambda *x: jnp.dot(*trid2diag(*x)))) < 100 * 4000**1.5
+
+
+@pytest.mark.parametrize("name", ["round trip", "two spectra", "pin", "moments", "bidiagonal"])
+def test_valid_input_passes_debug_nans(lib, name):
+    function, x = entry_points.ALL[name], entry_points.values(2, 3)
+    with jax.debug_nans(True):
+        assert_close(lib.call(function, x), function(x), 1000)

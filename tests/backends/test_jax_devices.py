@@ -1,5 +1,6 @@
 """Accelerators, as far as they can be judged without one, and sharded batches."""
 
+import contextlib
 import functools
 import re
 import socket
@@ -13,7 +14,7 @@ from jax.sharding import PartitionSpec as P
 
 import entry_points
 import families
-from diag2trid import diag2trid_bands
+from diag2trid import Bands, diag2trid, diag2trid_bands, from_two_spectra, trid2diag
 from processes import finish, start
 from reference import assert_close
 
@@ -30,16 +31,15 @@ def with_gradient(function):
 
 
 @pytest.mark.parametrize("name", entry_points.ALL)
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_export(name, platform):
+def test_export(name):
     function = jax.jit(with_gradient(entry_points.ALL[name]))
     spec = jax.ShapeDtypeStruct((2, 5), jnp.float32)
-    text = jax.export.export(function, platforms=[platform])(spec).mlir_module()
+    text = jax.export.export(function, platforms=["cpu", "cuda", "tpu"])(spec).mlir_module()
     assert "callback" not in text
-    if name != "round trip":  # the eigensolver is JAX's own
-        products = re.findall(r"stablehlo.dot_general.*", text)
-        assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
-        assert bool(products) == (name in ("householder", "reflected vectors"))
+    assert "custom_call @diag2trid" not in text
+    products = re.findall(r"stablehlo.dot_general.*", text)
+    assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
+    assert bool(products) == (name in ("householder", "reflected vectors"))
     if not jax.config.jax_enable_x64:
         assert not re.search(r"[<x]f64>", text)
 
@@ -72,9 +72,12 @@ def test_the_result_stays_on_its_device(lib):
 
 @cpu
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit, AxisType.Manual])
-def test_a_sharded_batch_stays_sharded(lib, method, kind):
+@pytest.mark.parametrize("name", ["givens", "householder", "trid2diag"])
+def test_a_sharded_batch_stays_sharded(lib, name, kind):
     def build(x):
-        return diag2trid_bands(x, log_weights=x, method=method).to_dense()
+        if name == "trid2diag":
+            return trid2diag(x, x[..., 1:]).weights
+        return diag2trid_bands(x, log_weights=x, method=name).to_dense()
 
     manual = kind == AxisType.Manual
     mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Auto if manual else kind,))
@@ -93,12 +96,55 @@ def test_a_sharded_batch_stays_sharded(lib, method, kind):
 @cpu
 @pytest.mark.parametrize("name", [name for name in entry_points.ALL if name != "givens"])
 def test_other_entry_points_need_no_collective(lib, name):
-    mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Explicit,))
-    sharding = NamedSharding(mesh, P("batch"))
-    batch = jax.device_put(lib.array(entry_points.values(8, 4)), sharding)
+    _, batch = explicitly_sharded(lib, entry_points.values(8, 4))
     program = jax.jit(entry_points.ALL[name]).lower(batch).compile()
     assert not re.search(COLLECTIVE, program.as_text())
-    assert program.output_shardings.is_equivalent_to(sharding, 3)
+    assert program.output_shardings.is_equivalent_to(batch.sharding, 3)
+
+
+@pytest.mark.parametrize("name", ["givens", "weights", "two spectra", "round trip"])
+def test_export_with_a_symbolic_batch(lib, name):
+    function, x = entry_points.ALL[name], entry_points.values(3, 4)
+    spec = jax.ShapeDtypeStruct(jax.export.symbolic_shape("b, 4"), lib.default_float)
+    exported = jax.export.export(jax.jit(function))(spec)
+    assert_close(lib.numpy(exported.call(lib.array(x))), function(x), 1000)
+
+
+def explicitly_sharded(lib, values):
+    mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Explicit,))
+    return mesh, jax.device_put(lib.array(values), NamedSharding(mesh, P("batch")))
+
+
+@cpu
+@pytest.mark.parametrize(("value", "message"), [(np.nan, "is nan"), (3, "3.0 is repeated")])
+def test_a_bad_value_in_a_sharded_batch(lib, value, message):
+    mesh, batch = explicitly_sharded(lib, [[1, 2, 3]] * 3 + [[1, value, 3]])
+    for context in contextlib.nullcontext, lambda: jax.set_mesh(mesh):
+        with context(), pytest.raises(ValueError, match=rf"batch index \[3\].*{message}"):
+            diag2trid(batch)
+
+
+@cpu
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, y: jax.vmap(lambda row: diag2trid(row, y))(x),
+        lambda x, y: jax.vmap(lambda row: diag2trid(y, row))(x),
+        lambda x, y: trid2diag(x, y[1:]).weights,
+        lambda x, y: from_two_spectra(x, y[1:]).diagonal,
+        lambda x, y: Bands(x, y[1:]).to_dense(),
+    ],
+)
+def test_a_shared_argument_beside_a_sharded_one(lib, function):
+    values, shared = entry_points.values(8, 3), lib.array([0.5, 3, 6])
+    mesh, batch = explicitly_sharded(lib, values)
+    expected = function(lib.array(values), shared)
+    with jax.set_mesh(mesh):
+        program = jax.jit(lambda x: function(x, shared)).lower(batch).compile()
+        found = program(batch)
+    assert not re.search(COLLECTIVE, program.as_text())
+    assert found.sharding.is_equivalent_to(batch.sharding, found.ndim)
+    assert_close(np.asarray(found), np.asarray(expected), 100)
 
 
 @cpu

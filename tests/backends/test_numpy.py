@@ -1,7 +1,10 @@
 """What only NumPy sees: plain Python input, pandas, SciPy, and the bare import."""
 
+import pickle
+import types
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,9 +14,12 @@ import scipy.linalg
 import diag2trid as package
 import families
 import reference
-from diag2trid import diag2trid, diag2trid_bands
-from diag2trid._backends import NUMPY, Backend
-from diag2trid._backends.numpy import in_place
+from diag2trid import diag2trid, diag2trid_bands, from_two_spectra, trid2diag
+from diag2trid._algorithms.loops import Chase
+from diag2trid._algorithms.sturm import BOUND, Search
+from diag2trid._backends.numpy import NAMESPACE, NumPyBackend
+from diag2trid._kernels import ufuncs
+from diag2trid._kernels.eager import EagerBackend
 from processes import python
 from reference import assert_close, assert_same
 
@@ -90,26 +96,118 @@ def test_nothing_else_is_public():
 
 
 def test_import_loads_no_framework():
-    code = "import sys, diag2trid; print({'jax', 'torch', 'numba', 'dask'} & set(sys.modules))"
+    code = "import sys, diag2trid; print({'jax', 'torch', 'numba', 'triton', 'dask'} & set(sys.modules))"
     assert python(code) == "set()"
 
 
-def test_a_broken_numba_is_ignored(tmp_path):
+PRINT_ALL = """
+    import warnings, diag2trid
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for dtype in "float64", "float32", "float64":
+            matrix = diag2trid.diag2trid(__import__("numpy").array([10, 20], dtype))
+            assert matrix.round(4).tolist() == [[15, 5], [5, 15]]
+            diag2trid.trid2diag([1, 2], [3])
+        diag2trid.show_config()
+    print(len(caught), "warnings", *(warning.message for warning in caught))
+"""
+
+
+def test_a_broken_numba_warns_once_and_is_explained(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
-    code = "import diag2trid; print(diag2trid.diag2trid([10, 20]).round(9).tolist())"
-    assert python(code, PYTHONPATH=tmp_path) == "[[15.0, 5.0], [5.0, 15.0]]"
+    output = python(PRINT_ALL, PYTHONPATH=tmp_path)
+    assert "NumPy on cpu: NumPy ufuncs (not Numba: SystemError: built for another NumPy)" in output
+    assert "1 warnings diag2trid cannot use its fast loops (Numba)" in output
+
+
+def test_show_config(lib, capsys, monkeypatch):
+    package.show_config()
+    loops = "Numba" if "numba" in lib.tags else "NumPy ufuncs (not Numba: numba is not installed)"
+    lines = capsys.readouterr().out.splitlines()
+    assert {f"numpy {np.__version__}", f"NumPy on cpu: {loops}"} <= set(lines)
+    monkeypatch.setenv("DIAG2TRID_KERNELS", "off")
+    package.show_config()
+    assert "NumPy on cpu: plain array code (kernels are off)" in capsys.readouterr().out
+
+
+def test_with_kernels_off_numba_is_not_even_imported():
+    code = "import sys, diag2trid; diag2trid.trid2diag(*diag2trid.persymmetric([1, 2, 4]))"
+    assert python(f"{code}; print('numba' in sys.modules)", DIAG2TRID_KERNELS="off") == "False"
 
 
 @pytest.mark.parametrize(("n", "size"), [(1, 1), (40, 40), (40, 7)])
 def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, n, size):
-    monkeypatch.setattr(in_place, "CACHED_ROWS", 4 * size)
+    monkeypatch.setattr(ufuncs.chase, "CACHED_ROWS", 4 * size)
     nodes = families.separated(2, 5, n).astype(dtype)
     amplitudes, rescales = (
         families.moderate_weights(2, 5, n, seed=s).astype(dtype) for s in (1, 2)
     )
     amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7  # the rare case
-    measure = nodes, amplitudes, rescales, size
+    loop, measure = Chase(size), (nodes, amplitudes, rescales)
     with np.errstate(under="ignore"):
-        assert_same(
-            in_place.chase(NUMPY.limits(nodes), *measure), Backend.chase(NUMPY, *measure)
-        )
+        expected = EagerBackend(NAMESPACE).plain(loop, *measure)
+    assert_same(ufuncs.prepare(loop, dtype, "cpu")(loop, measure, None), expected)
+
+
+@pytest.mark.parametrize("dense", [0, 256])
+def test_newtons_steps_end_on_the_float_that_bisection_finds(monkeypatch, dtype, dense):
+    monkeypatch.setattr(ufuncs.rows, "DENSE", dense)
+    grades = np.finfo(dtype).eps ** (np.arange(21) / 8)
+    matrices = [families.wilkinson_bands(10), families.hermite_bands(21), (-grades, grades[1:])]
+    a, b = (np.array(x, dtype) / 10 for x in zip(*matrices, strict=True))
+    zeros = np.zeros_like(a)
+    arrays = a, np.c_[zeros[:, 0], b], zeros, zeros + np.arange(21, dtype=dtype), zeros - BOUND, zeros + BOUND
+    with np.errstate(all="ignore"):
+        expected = EagerBackend(NAMESPACE).plain(Search(), *arrays)
+    assert_same(NumPyBackend(NAMESPACE).run(Search(), *arrays), expected)
+
+
+EXTENDED = pytest.mark.skipif(np.finfo(np.longdouble).maxexp < 2000, reason="it is float64 here")
+
+
+@EXTENDED
+@pytest.mark.parametrize("factor", ["1e-400", "1e3000", "1e-4900"])
+def test_extended_precision_has_its_own_range(method, factor):
+    factor, x = np.longdouble(factor), np.array([1, 2, 4], np.longdouble)
+    a, b = diag2trid_bands(x * factor, method=method)
+    assert_close((a / factor * 21, (b / factor * 21) ** 2), ([49, 59, 39], [686, 243]), 10, 700)
+    nodes, weights = trid2diag(a, b)
+    assert_close((nodes / factor, weights * 3), (x, 1), 30)
+    for bands in package.persymmetric(x * factor), from_two_spectra(x * factor, x[1:] * factor * 0.75):
+        assert_close(trid2diag(*bands).eigenvalues / factor, x, 30)
+    assert_close((package.bidiagonal(x[:2] * factor).diagonal / factor) ** 2 * 10, [25, 16], 10, 25)
+
+
+@EXTENDED
+def test_a_weight_that_only_extended_precision_holds():
+    x, weights = np.array([["0", "1"], ["1", "1e-2000"]], np.longdouble)
+    bands = diag2trid_bands(x, weights)
+    assert_close(bands.off_diagonal / np.longdouble("1e-1000"), 1, 4)
+    assert_close(trid2diag(*bands).weights / weights, 1, 10)
+    assert_close(trid2diag(*bands, log=True).log_weights, np.log(weights), 4, 5000)
+
+
+def test_a_complex_off_diagonal_is_told_of_its_modulus():
+    with pytest.raises(TypeError, match=r"off_diagonal is complex.* abs: .* eigenvalues and weights"):
+        trid2diag([1, 2], [1j])
+
+
+def test_a_library_from_before_the_standard_that_we_need():
+    class Old:
+        def __array_namespace__(self, api_version=None):
+            return types.ModuleType("mlx.core")
+
+    with pytest.raises(TypeError, match=r"mlx.core does not implement the array API of 2024.12"):
+        diag2trid(Old())
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "values"),
+    [("bands", package.Bands, ([15, 15], [5])), ("spectrum", package.Spectrum, ([10, 20], [0.5, 0.5]))],
+)
+def test_pickles_of_the_first_release(name, kind, values):
+    stored = pickle.loads((Path(__file__).parents[1] / f"stored/{name}_v1.pickle").read_bytes())
+    assert type(stored) is kind
+    assert_close(stored, values, 4, scale=20)
+    bands = stored if kind is package.Bands else diag2trid_bands(*stored)
+    assert_close(bands.to_dense(), [[15, 5], [5, 15]], 4, scale=20)

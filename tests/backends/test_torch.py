@@ -1,6 +1,7 @@
 """PyTorch's autograd, modes and devices."""
 
 import functools
+import inspect
 
 import numpy as np
 import pytest
@@ -11,9 +12,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands
-from diag2trid._backends import compiled
-from diag2trid._backends.torch.fast import FAST
-from diag2trid._backends.torch.plain import PLAIN
+from diag2trid._algorithms.loops import Chase, Fold
+from diag2trid._algorithms.twisted import HALF
+from diag2trid._algorithms.two_spectra import PRODUCT
+from diag2trid._backends.torch.autograd import PLAIN
+from diag2trid._backends.torch.backend import TorchBackend
 from processes import python
 from reference import assert_close, assert_same
 
@@ -47,13 +50,27 @@ def test_the_adjoint_is_what_plain_autodiff_gives(lib, dtype, shape, size):
     inputs = [lib.array(x, dtype).requires_grad_() for x in values]
     rescales = lib.array(families.moderate_weights(*shape, seed=2) ** 0.1, dtype)
     bars = [lib.array(families.separated(*shape[:-1], size, seed=s), dtype) for s in (3, 4)]
-    found, expected = (
-        tuple(
-            map(lib.numpy, torch.autograd.grad(b.chase(*inputs, rescales, size), inputs, bars))
-        )
-        for b in (FAST, PLAIN)
-    )
-    assert_close(found, expected, 30 * shape[-1], scale=np.abs(expected).max())
+    assert_adjoint(lib, Chase(size), inputs, [rescales], bars, 30 * shape[-1])
+
+
+def assert_adjoint(lib, loop, inputs, fixed, bars, units):
+    def gradient(backend):
+        pairs = zip(backend.run(loop, *inputs, *fixed), bars, strict=True)
+        total = sum((y * bar).sum() for y, bar in pairs)
+        return tuple(map(lib.numpy, torch.autograd.grad(total, inputs)))
+
+    for found, expected in zip(gradient(TorchBackend()), gradient(PLAIN), strict=True):
+        assert_close(found, expected, units, scale=np.abs(expected).max())
+
+
+@pytest.mark.parametrize("recurrence", [HALF, PRODUCT], ids=["half", "product"])
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 70)])
+def test_the_adjoints_of_the_recurrences_too(lib, dtype, recurrence, n, m):
+    rows = families.moderate_weights(recurrence.row, 3, n)
+    inputs = [lib.array(x, dtype).requires_grad_() for x in (*rows, 4 + families.separated(3, m))]
+    places = lib.array(np.tile(np.arange(m) % (n + 1), (3, 1)), dtype)
+    bars = [lib.array(x, dtype) for x in families.separated(len(recurrence.start), 3, m)]
+    assert_adjoint(lib, Fold(recurrence), inputs, [places], bars, 200)
 
 
 def test_backward_twice_and_forward_mode(lib, method):
@@ -145,20 +162,60 @@ def test_one_flag_is_read_and_no_float64_is_needed(lib, name, check):
 @pytest.mark.only("compiled")
 @pytest.mark.only("cpu")
 def test_cpu_tensors_share_their_memory_with_the_compiled_loop(lib, monkeypatch):
-    loops, seen = compiled.load(np.dtype(float)), {}
-    for name in "equal_weights", "chase", "pull_back":
+    from diag2trid._kernels.cpu import threads
 
-        def spy(name, loop, first, *args, limit):
-            seen[name] = first.ctypes.data, limit
-            return loop(first, *args, limit=limit)
-
-        monkeypatch.setattr(loops, name, functools.partial(spy, name, getattr(loops, name)))
+    seen, address, count = [], threads._address, threads.count
+    monkeypatch.setattr(threads, "_address", lambda x: seen.append(address(x)) or seen[-1])
+    monkeypatch.setattr(threads, "count", lambda w, most: seen.append(most) or count(w, most))
     x, y = lib.array([1, 2, 4]), lib.array([1, 2, 4]).requires_grad_()
     diag2trid_bands(x)
-    FAST.chase(y, x, x, 3)[0].sum().backward()
-    threads = torch.get_num_threads()
-    assert seen["equal_weights"] == (x.data_ptr(), threads)
-    assert seen["chase"] == seen["pull_back"] == (y.data_ptr(), threads)
+    assert seen[:2] == [torch.get_num_threads(), x.data_ptr()]
+    TorchBackend().run(Chase(3), y, x, x)[0].sum().backward()
+    assert seen.count(y.data_ptr()) == 2  # forward and backward
+
+
+@pytest.mark.parametrize("name", ["givens", "round trip"])
+def test_double_backward_with_saved_tensors_on_the_cpu(lib, name):
+    def curvature(x):
+        y = entry_points.ALL[name](x.requires_grad_()).square().sum()
+        return torch.autograd.grad(torch.autograd.grad(y, x, create_graph=True)[0].sum(), x)
+
+    expected = lib.call(curvature, entry_points.values(4))
+    with torch.autograd.graph.save_on_cpu():
+        assert_same(lib.call(curvature, entry_points.values(4)), expected)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "get_interpreter_stack",
+        "is_functorch_wrapped_tensor",
+        "is_legacy_batchedtensor",
+        "_get_dispatch_mode",
+        "_is_tracing",
+        "_current_level",
+        "_AutoDispatchBelowAutograd",
+        "_SetExcludeDispatchKeyGuard",
+    ],
+)
+def test_a_missing_private_name_leads_to_the_plain_code(lib, monkeypatch, name):
+    class Without:
+        def __init__(self, module):
+            self.module = module
+
+        def __getattr__(self, key):
+            if key == name:
+                raise AttributeError(key)
+            found = getattr(self.module, key)
+            return Without(found) if inspect.ismodule(found) else found
+
+    monkeypatch.setattr("diag2trid._backends.torch.modes.torch", Without(torch))
+    x, problem = lib.array([1, 2, 4]).requires_grad_(), ("from_spectrum", 3, "givens", False, False)
+    (loss(x) + torch.ops.diag2trid.run([x], *problem)[0].sum()).backward()
+    assert_close(lib.numpy(x.grad), [3, 5, 9], 100)
+    assert_close(lib.call(torch.vmap(torch.func.grad(loss)), [[1, 2, 4]]), [[2, 4, 8]], 100)
+    with pytest.raises(ValueError, match="is repeated"):
+        lib.call(diag2trid, [1, 1])
 
 
 def test_training_a_module(lib):

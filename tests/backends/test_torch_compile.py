@@ -1,13 +1,17 @@
 """`torch.compile` and the other tracers."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
+from torch.autograd import forward_ad
 from torch.fx.experimental.proxy_tensor import make_fx
 
 import entry_points
 import families
-from diag2trid import diag2trid, diag2trid_bands
+from diag2trid import diag2trid, diag2trid_bands, trid2diag
+from processes import python
 from reference import assert_close
 
 
@@ -84,3 +88,75 @@ class Build(torch.nn.Module):
 def test_a_traced_program_holds_no_stale_result(lib, trace):
     program = trace(lib.array([1, 2]))
     assert_close(lib.call(program, [10, 20]), [[15, 5], [5, 15]], 4, scale=20)
+
+
+def test_a_numpy_array_follows_a_tensor_under_compile(lib):
+    weights = np.array([1, 2.5, 3])
+    assert_compiles(lib, lambda x: diag2trid(x, weights), [families.separated(2, 3)])
+
+
+@pytest.mark.parametrize("name", ["jacfwd", "jacrev", "hessian"])
+def test_transforms_of_an_exported_program(lib, name):
+    program = torch.export.export(Build(), (lib.array([1, 2, 4]),)).module()
+    found, expected = (
+        lib.call(getattr(torch.func, name)(f), [0, 3, 5]) for f in (program, diag2trid)
+    )
+    assert np.abs(expected).max() > 0.1
+    assert_close(found, expected, 100)
+
+
+def test_forward_mode_through_a_function_that_is_already_compiled(lib):
+    compiled, x = torch.compile(diag2trid, backend="aot_eager"), lib.array([1, 2, 4])
+    compiled(x)
+    with forward_ad.dual_level():
+        matrix = compiled(forward_ad.make_dual(x, torch.ones_like(x)))
+        assert_close(lib.numpy(forward_ad.unpack_dual(matrix).tangent), np.eye(3), 30)
+
+
+def second_moment(a):
+    nodes, weights = trid2diag(a, [1, 2])
+    return (weights * nodes**2).sum()
+
+
+def test_grad_of_trid2diag_inside_compile(lib):
+    compiled = torch.compile(torch.func.grad(second_moment), fullgraph=True, backend="aot_eager")
+    assert_close(lib.call(compiled, [3, 1, 2]), [6, 0, 0], 300)
+
+
+@pytest.mark.filterwarnings("ignore:The .grad attribute")  # the compiler looks at it
+def test_compiled_autograd(lib):
+    a = lib.array([3, 1, 2]).requires_grad_()
+    moment = second_moment(a)
+    with torch._dynamo.compiled_autograd._enable(torch.compile(backend="eager", fullgraph=True)):
+        moment.backward()
+    assert_close(lib.numpy(a.grad), [6, 0, 0], 300)
+
+
+def test_a_compiled_backward_with_saved_tensors_on_the_cpu(lib):
+    with torch.autograd.graph.save_on_cpu():
+        assert_compiles(lib, diag2trid, [families.separated(2, 3)])
+
+
+@pytest.mark.only("cpu")
+@pytest.mark.skipif(torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files")
+def test_a_program_saved_by_the_first_release():
+    """It calls every task of that release, on x = (1, 2, 4) when it was traced."""
+    code = """
+        import sys, torch, diag2trid.torch, diag2trid as d
+        x = torch.tensor([1.0, 3, 6], dtype=torch.float64)
+        found = torch.export.load(sys.argv[1]).module()(x)
+        expected = (
+            d.diag2trid(x), *d.diag2trid_bands(x, log_weights=x, size=2),
+            d.diag2trid_eigenvectors(x, x)[1], *d.diag2trid_bands(x), *d.schmeisser(x[:2]),
+            *d.persymmetric(x), *d.from_two_spectra(x, x[1:] - 0.5), *d.trid2diag(x, x[1:]),
+        )
+        torch.testing.assert_close(tuple(found), expected, rtol=0, atol=1e-13)
+        print(torch.linalg.eigvalsh(found[0]).round(decimals=12).tolist())
+        print(torch.ops.diag2trid.run.default._schema)
+    """
+    saved = Path(__file__).parents[1] / "stored" / "program_v1.pt2"
+    assert python(code, saved).splitlines() == [
+        "[1.0, 3.0, 6.0]",
+        "diag2trid::run(Tensor[] arrays, str task, SymInt size, str method, bool logarithmic, "
+        "bool vectors) -> Tensor[]",
+    ]

@@ -13,26 +13,14 @@ n + size − 1 ticks of independent steps. The backend decides how to run those.
 are plain arithmetic, and serve arrays and compiled scalars alike.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from .._types import Array, Arrays, Namespace, Options
-from .measure import Measure
+from .._types import Array, Arrays
+from .protocol import Namespace
 from .scaling import Limits
 
-if TYPE_CHECKING:
-    from .._backends import Backend
 
-
-def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
-    """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
-    inputs = measure.nodes, measure.amplitudes, measure.rescales
-    if options.vectors:
-        a, b, vectors = backend.chase_with_vectors(*inputs)
-        return a, b[..., 1:], vectors
-    a, b = backend.chase(*inputs, options.size)
-    return a, b[..., 1:]
+def window(tick: int, n: int, size: int) -> tuple[int, int]:
+    """The start and the end of the rows that have a node at this tick."""
+    return max(0, tick - n + 1), min(tick // 2 + 1, size)
 
 
 def start(node: Array, amplitude: Array, rescale: Array, zero: Array) -> tuple[Arrays, Arrays]:
@@ -54,11 +42,11 @@ def step(
 
     # The rotation that takes (b, p) to (r, 0). Small pairs are scaled before squaring.
     small = b + xp.abs(p) < limits.small
-    lift = xp.where(small, limits.lift, limits.one)
-    x, y = b * lift, p * lift
+    factor = xp.where(small, limits.up, limits.one)
+    x, y = b * factor, p * factor
     norm = xp.sqrt(x * x + y * y)
-    r = norm * xp.where(small, limits.drop, limits.one)
-    c_new, s_new = xp.divide(x, norm), xp.divide(y, norm)
+    r = norm * xp.where(small, limits.down, limits.one)
+    c_new, s_new = xp.divide_shared(x, norm), xp.divide_shared(y, norm)
 
     p_new = s_new * (a - node) - c_new * s * b
     t_new = s_new * p_new
@@ -77,7 +65,7 @@ def step_adjoint(
     """Pull the cotangents of `step`'s results back to its row, node and carry."""
     a, b = row
     p, c, s, _ = carry
-    _, (p_new, c_new, s_new, _) = step(xp, limits, row, node, carry)
+    p_new, c_new, s_new, _ = step(xp, limits, row, node, carry)[1]
     b = b + limits.tiny
     r = c_new * b + s_new * p
 
@@ -90,7 +78,7 @@ def step_adjoint(
     gap_bar = s_new * p_bar
     coupling_bar = -c_new * p_bar
     r_bar = c * b_bar
-    angle_bar = (c_new * s_bar - s_new * c_bar) / r
+    angle_bar = xp.divide(c_new * s_bar - s_new * c_bar, r)
     return (
         (a_bar + gap_bar, c_new * r_bar - s_new * angle_bar + s * coupling_bar),
         -gap_bar,

@@ -4,31 +4,25 @@ A reflection is I − τ v vᵀ. Vectors are rows, of shape (..., 1, n), and num
 shape (..., 1, 1), so that every formula also holds for a batch.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from .._types import Array, Arrays, Options
-from .measure import Measure
+from .._types import Array, Arrays
+from .axis import greatest, index, pad
+from .protocol import Backend
 from .scaling import limits_of
 
-if TYPE_CHECKING:
-    from .._backends import Backend
 
-
-def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
+def reduce(backend: Backend, nodes: Array, amplitudes: Array, size: int, vectors: bool) -> Arrays:
     """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
-    xp = backend.xp
-    n, size = measure.nodes.shape[-1], options.size
+    xp, n = backend.xp, nodes.shape[-1]
     panels = -(-size // math.isqrt(n))  # this balances their own cost and the updates'
     width = -(-size // panels)
 
     # Zeros that nothing couples to fill the last panel and give it a row to reflect onto.
     order = max(n, panels * width + 1)
-    eigenvalues = backend.pad(measure.nodes, order)[..., None, :]
-    q = backend.pad(measure.amplitudes, order)[..., None, :]
-    identity = xp.eye(order, dtype=q.dtype, device=backend.device(q))
+    eigenvalues = pad(nodes, order)[..., None, :]
+    q = pad(amplitudes, order)[..., None, :]
+    identity = xp.eye(order, dtype=q.dtype, device=xp.device_of(q))
     identity = xp.reshape(identity, (1,) * (q.ndim - 2) + (order, order))
 
     # 1. D = diag(λ).
@@ -42,13 +36,13 @@ def reduce(backend: Backend, options: Options, measure: Measure) -> Arrays:
     A = _updated(backend, D, xp.concat([v, w], axis=-2))
 
     # 4. T = Hᵀ A H by Householder tridiagonalization. Its eigenvectors are (Q H)ᵀ.
-    columns = n if options.vectors else 0
+    columns = n if vectors else 0
     Q = identity[..., :columns] - tau * v.mT * v[..., :columns]
     a, b, U = _tridiagonalize(backend, A, Q, panels, width)
 
     # T is unique up to signs: choose those that make b and the first row of U positive.
     a, b = a[..., :size], b[..., : size - 1]
-    if not options.vectors:
+    if not vectors:
         return a, xp.abs(b)
     flips = xp.cumulative_sum(xp.astype(b < 0, b.dtype), axis=-1)
     lower_rows = (2 * (flips % 2) - 1)[..., None] * U[..., 1:n, :]
@@ -63,12 +57,12 @@ def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: in
         A, Z = state
         (P, Y), (a, b) = _panel(backend, A, Z, width)
         A = _updated(backend, A[..., width:, width:], P[..., width:])
-        Z = Z - backend.matmul(P[..., :width, :].mT, Y)
-        return (A, Z[..., width:, :]), (a, b, backend.moveaxis(Z[..., :width, :], -2, 0))
+        Z = Z - xp.matmul(P[..., :width, :].mT, Y)
+        return (A, Z[..., width:, :]), (a, b, xp.moveaxis(Z[..., :width, :], -2, 0))
 
     _, parts = backend.scan(peel, (A, Z), panels)
     a, b, rows = (xp.reshape(x, (panels * width, *x.shape[2:])) for x in parts)
-    return tuple(backend.moveaxis(x, 0, axis) for x, axis in ((a, -1), (b, -1), (rows, -2)))
+    return tuple(xp.moveaxis(x, 0, axis) for x, axis in ((a, -1), (b, -1), (rows, -2)))
 
 
 def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Arrays]:
@@ -78,13 +72,14 @@ def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Ar
     would turn A into A − Pᵀ flip(P), and Z into Z − VᵀY, where V is the top half of P.
     Returns P and Y, and the entries of the bands.
     """
-    xp, matmul, put, index = backend.xp, backend.matmul, backend.put, backend.index(A)
+    xp, place = backend.xp, index(backend, A)
+    matmul, put = xp.matmul, xp.set_row
 
     def reflect(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
         P, Y = state
         column = A[..., j, None, :] + matmul(-xp.flip(P[..., None, :, j], axis=-1), P)
-        below = xp.where(index > j, column, xp.zeros_like(column))
-        v, tau, b = _reflection(backend, below, xp.astype(index == j + 1, A.dtype))
+        below = xp.where(place > j, column, 0.0)
+        v, tau, b = _reflection(backend, below, xp.astype(place == j + 1, A.dtype))
 
         vP = matmul(v, P.mT)
         w = _companion(backend, v, tau, matmul(A, v.mT).mT + matmul(-xp.flip(vP, axis=-1), P))
@@ -98,10 +93,10 @@ def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Ar
 
 def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
     """The v and τ that take ``x`` to β times the coordinate vector ``e``, and that β."""
-    xp, matmul = backend.xp, backend.matmul
-    scale = xp.max(xp.abs(backend.constant(x)), axis=-1, keepdims=True)
+    xp, matmul = backend.xp, backend.xp.matmul
+    scale = greatest(backend, xp.abs(x))
     vanishes = scale < limits_of(xp, x).tiny  # then any reflection will do: take a fixed one
-    u = xp.where(vanishes, e, x / xp.where(vanishes, xp.ones_like(scale), scale))
+    u = xp.where(vanishes, e, x / xp.where(vanishes, 1.0, scale))
     norm = xp.sqrt(matmul(u, u.mT))
     norm = xp.where(matmul(u, e.mT) < 0, -norm, norm)
     v = u + norm * e
@@ -111,9 +106,9 @@ def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
 def _companion(backend: Backend, v: Array, tau: Array, Av: Array) -> Array:
     """The w for which reflecting A on both sides gives A − v wᵀ − w vᵀ."""
     p = tau * Av
-    return p - tau / 2 * backend.matmul(p, v.mT) * v
+    return p - tau / 2 * backend.xp.matmul(p, v.mT) * v
 
 
 def _updated(backend: Backend, A: Array, P: Array) -> Array:
     """A − Σ (v wᵀ + w vᵀ), by one product. With that on the left, NumPy adds A in place."""
-    return backend.matmul(P.mT, -backend.xp.flip(P, axis=-2)) + A
+    return backend.xp.matmul(P.mT, -backend.xp.flip(P, axis=-2)) + A

@@ -1,168 +1,190 @@
-"""From eigenvalues and weights to the discrete measure that the reductions start from."""
+"""From eigenvalues and weights to the discrete measure that the reductions start from.
 
-from __future__ import annotations
+The CPU kernel compiles these very functions, so they keep to elementwise arithmetic and
+the functions of `axis`. With equal weights, ``weights`` is a stand-in that is never read.
+"""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from .._types import Array, Arrays, Namespace, Options
-from .scaling import frame, limits_of, to_frame
+from .._types import Array, Arrays
+from .axis import (
+    argsort,
+    count,
+    doubling,
+    every,
+    following,
+    greatest,
+    least,
+    preceding,
+    spread,
+    take,
+)
+from .protocol import Backend, Namespace
+from .scaling import limits_of, nan_unless, positive, shift_and_scale
 
-if TYPE_CHECKING:
-    from .._backends import Backend
+EQUAL, LINEAR, LOGARITHMIC = range(3)  # how the weights are given
 
 
-class Survey(NamedTuple):
-    """A spectrum in an order that does not depend on the order given."""
+class Sorted(NamedTuple):
+    """A spectrum by ascending modulus, then sign, then weight, whatever its given order.
 
-    eigenvalues: Array  # ascending, and repeats by ascending weight
-    weights: Array | None  # None if all are equal
-    order: Array  # where each eigenvalue stood
-    support: Array  # (..., 1): distinct eigenvalues of positive weight; 0 if invalid
+    The last four fields have one entry a spectrum.
+    """
+
+    nodes: Array
+    weights: Array
+    order: Array  # where each node stood
+    counted: Array  # whether it has weight, and is the last of its repeats
+    support: Array  # how many are counted; 0 if a value is not admissible
+    heaviest: Array
+    span: Array  # the least counted amplitude, if the greatest is `Limits.large`
+    regular: Array  # whether all are counted and can go in as they stand
 
 
 class Measure(NamedTuple):
-    """Nodes of order one, in the order of insertion, and the roots of their weights."""
+    """Shifted and scaled nodes in the order of insertion, and the roots of their weights."""
 
     nodes: Array
     amplitudes: Array
     rescales: Array  # from the unit of each amplitude to the unit of the next
     order: Array  # where each node stood among the eigenvalues given
     shift: Array
-    scale: Array
+    scale: Array  # NaN if there is no measure
 
 
-def admissible(xp: Namespace, weights: Array, logarithmic: bool) -> Array:
+def admissible(kind: int, weights: Array) -> Array:
     """Which weights are finite and not negative."""
-    return weights < math.inf if logarithmic else (weights >= 0) & (weights < math.inf)
+    if kind == LOGARITHMIC:
+        return weights < math.inf
+    return (weights >= 0) & (weights < math.inf)
 
 
-def weighty(weights: Array, logarithmic: bool) -> Array:
+def weighty(kind: int, weights: Array) -> Array:
     """Which weights are positive."""
-    return weights > (-math.inf if logarithmic else 0)
+    return weights > (-math.inf if kind == LOGARITHMIC else 0.0)
 
 
-def survey(
-    backend: Backend, options: Options, eigenvalues: Array, weights: Array | None = None
-) -> Survey:
-    """Sort each spectrum, and count the rows of the largest unreduced matrix it has."""
-    xp = backend.xp
-    valid = xp.isfinite(eigenvalues)
-    if weights is None:
-        order = backend.argsort(eigenvalues)
+def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sorted:
+    """Sort each spectrum, and count the rows of the largest unreduced matrix that it has."""
+    xp, limits = backend.xp, limits_of(backend.xp, eigenvalues)
+    moduli = xp.abs(xp.constant(eigenvalues))
+    if kind == EQUAL:
+        order = argsort(backend, (moduli, eigenvalues))
     else:
-        valid = valid & admissible(xp, weights, options.logarithmic)
-        order = backend.argsort(weights)
-        order = backend.take(order, backend.argsort(backend.take(eigenvalues, order)))
-        weights = backend.take(weights, order)
-    eigenvalues = backend.take(eigenvalues, order)
+        order = argsort(backend, (moduli, eigenvalues, weights))
+    nodes, finite = take(backend, eigenvalues, order), moduli < math.inf
+    heaviest = span = xp.full_like(every(backend, finite), limits.large, dtype=nodes.dtype)
+    counted = nodes != following(backend, nodes, span * math.inf)
+    if kind != EQUAL:
+        weights = take(backend, weights, order)
+        finite = finite & admissible(kind, weights)
+        counted = counted & weighty(kind, weights)
+        heaviest = greatest(backend, weights)
+        lightest = least(backend, xp.where(counted, weights, math.inf))
+        span = _root_ratio(xp, kind, lightest, heaviest, span)
+    valid = every(backend, finite)
+    support = xp.where(valid, count(backend, counted), 0)
+    regular = valid & every(backend, counted) & ~_too_wide(xp, kind, span)
+    return Sorted(nodes, weights, order, counted, support, heaviest, span, regular)
 
-    counted = _ends_run(xp, eigenvalues)
-    if weights is not None:
-        counted = counted & weighty(weights, options.logarithmic)
-    counted = counted & xp.all(valid, axis=-1, keepdims=True)
-    support = xp.sum(xp.astype(counted, xp.int32), axis=-1, keepdims=True, dtype=xp.int32)
-    return Survey(eigenvalues, weights, order, support)
 
-
-def arrange(backend: Backend, options: Options, spectrum: Survey, distinct: bool) -> Measure:
+def arrange(
+    backend: Backend, kind: int, size: int, spectrum: Sorted, regular: bool, rotations: bool
+) -> Measure:
     """Merge repeats, shift and scale, and choose the order of insertion.
 
-    ``distinct`` promises that there is nothing to merge.
+    ``regular`` promises that all spectra are, and ``rotations`` that Givens's will follow.
 
-    Ascending modulus keeps the small entries of a graded matrix accurate. Weights that
-    span too much for one unit go in by ascending weight instead, each in a unit of its
-    own, which only the Givens reduction can follow. Nodes without weight go last, where
-    they cannot touch the rest.
+    Ascending modulus keeps the small entries of a graded matrix accurate. With wide
+    weights, the matrices on the way have entries far below the final ones, so everything
+    moves to the upper half of the exponent range. Weights too wide even for that go in by
+    ascending weight, each in a unit of its own. Nodes without weight go last, where they
+    cannot touch the rest.
     """
-    xp = backend.xp
-    nodes, weights = spectrum.eigenvalues, spectrum.weights
-    counts = None
-    if not distinct:
-        nodes, weights, counts = _merge(backend, options, nodes, weights)
-
-    # Padding must not set the scale, unless it is needed to fill the matrix.
-    fixed = backend.constant(nodes)
-    low, high = fixed[..., :1], fixed[..., -1:]
-    if counts is not None:
-        kept = (counts > 0) | (spectrum.support < options.size)
-        low = xp.min(xp.where(kept, fixed, high), axis=-1, keepdims=True)
-        high = xp.max(xp.where(kept, fixed, low), axis=-1, keepdims=True)
-        nodes = xp.where(kept, nodes, low)
-    shift, scale = frame(xp, backend.limits(nodes), low, high)
-    nodes = to_frame(nodes, shift, scale)
-
-    key = xp.abs(backend.constant(nodes))
-    if weights is not None:
-        fixed = backend.constant(weights)
-        heaviest = xp.max(fixed, axis=-1, keepdims=True)
-        span = _root_ratio(xp, options, xp.min(fixed, axis=-1, keepdims=True), heaviest)
-        wide = (span < limits_of(xp, nodes).small) & (options.method == "givens")
-        key = xp.where(wide, fixed, key)
-    if counts is not None:
-        key = xp.where(counts > 0, key, xp.full_like(key, math.inf))
-    order = backend.argsort(key)
-
+    xp, limits = backend.xp, limits_of(backend.xp, spectrum.nodes)
+    nodes, weights, order, counted, support, heaviest, span, _ = spectrum
     amplitudes = rescales = xp.ones_like(nodes)
-    if weights is not None:
-        weights = backend.take(weights, order)
-        units = xp.where(wide, backend.constant(weights), heaviest)
-        amplitudes = _root_ratio(xp, options, weights, units)
-        following = xp.concat([units[..., 1:], heaviest], axis=-1)
-        rescales = _root_ratio(xp, options, units, following)
-    if counts is not None:
-        counts = backend.take(counts, order)
-        roots = xp.sqrt(xp.where(counts > 0, counts, xp.ones_like(counts)))
-        amplitudes = amplitudes * xp.where(counts > 0, roots, xp.zeros_like(counts))
-    nodes, order = backend.take(nodes, order), backend.take(spectrum.order, order)
-    return Measure(nodes, amplitudes, rescales, order, shift, scale)
+    units = spread(backend, heaviest, nodes)
+    if not regular:
+        nodes, weights, counts = _merge(backend, kind, nodes, weights, units)
+        amplitudes = xp.where(counted, xp.sqrt(xp.where(counted, counts, 1.0)), 0.0)
+        weights = xp.where(counted, weights, units)
+        # Padding must not set the scale, unless it is needed to fill the matrix.
+        kept = counted | spread(backend, support < size, nodes)
+        lowest = least(backend, xp.where(kept, nodes, math.inf))
+        nodes = xp.where(kept, nodes, spread(backend, lowest, nodes))
+
+        by_weight = spread(backend, _too_wide(xp, kind, span) & rotations, nodes)
+        key = xp.where(counted, xp.where(by_weight, weights, 0.0), math.inf)
+        moves = argsort(backend, (key,))
+        nodes, amplitudes = take(backend, nodes, moves), take(backend, amplitudes, moves)
+        order = take(backend, order, moves)
+        if kind != EQUAL:
+            weights = take(backend, weights, moves)
+            units = xp.where(by_weight, xp.constant(weights), units)
+            rescales = _root_ratio(xp, kind, units, following(backend, units, heaviest), rescales)
+
+    height = xp.ones_like(span)
+    if kind != EQUAL:
+        height = xp.where((span < limits.small * limits.large) & rotations, limits.large, height)
+        amplitudes = _root_ratio(xp, kind, weights, units, spread(backend, height, nodes)) * amplitudes
+    shift, scale = shift_and_scale(xp, least(backend, nodes), greatest(backend, nodes), height)
+    nodes = (nodes - spread(backend, shift, nodes)) / spread(backend, scale, nodes)
+    return Measure(nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale))
 
 
-def _merge(backend: Backend, options: Options, nodes: Array, weights: Array | None) -> Arrays:
+def restore(backend: Backend, measure: Measure, a: Array, b: Array) -> Arrays:
+    """The bands of a measure, in the units of its eigenvalues."""
+    a = a * spread(backend, measure.scale, a) + spread(backend, measure.shift, a)
+    return a, positive(backend.xp, b * spread(backend, measure.scale, b))
+
+
+def _too_wide(xp: Namespace, kind: int, span: Array) -> Array:
+    """Whether a cosine or a sine between these weights could underflow.
+
+    Any normal floats pass as weights. Logarithms get a margin, since their span is often
+    anywhere near the limit.
+    """
+    limits = limits_of(xp, span)
+    return span < limits.normal * limits.large * (256 if kind == LOGARITHMIC else 0.5)
+
+
+def _merge(backend: Backend, kind: int, nodes: Array, weights: Array, heaviest: Array) -> Arrays:
     """Give the weight of each run of equal nodes to its last, which is its heaviest.
 
-    Returns the nodes, weights that are all positive, and how many times each weight
-    counts: zero for a node that is gone. Left to the reduction, rounding would split a
-    repeat in two, and the twin can surface in the leading block.
+    Returns the nodes, weights that are all positive, and how many times each counts. Left
+    to the reduction, rounding would split a repeat, and the twin can surface in the
+    leading block.
     """
-    xp, n, index = backend.xp, nodes.shape[-1], backend.index(nodes)
-    ones, zeros = xp.ones_like(nodes), xp.zeros_like(nodes)
-    stays = _ends_run(xp, nodes)
-    present = None
-    if weights is not None:
-        present = weighty(weights, options.logarithmic)
-        stays = stays & present
-        heaviest = xp.max(backend.constant(weights), axis=-1, keepdims=True)
-        weights = xp.where(present, weights, heaviest)
-
-    def double_reach(state: Arrays, turn: Array) -> tuple[Arrays, Arrays]:
-        means, counts = state
-        reach = 1 << turn
-        means_before, gained = backend.roll(means, reach), backend.roll(counts, reach)
-        same = (means_before == means) & (index >= reach)
-        if weights is not None:
-            same = same & backend.roll(present, reach)
-            before = xp.where(same, backend.roll(weights, reach), weights)
-            gained = gained * _root_ratio(xp, options, before, weights) ** 2
-        gained = xp.where(same, gained, zeros)
-        counts = counts + gained
-        # No value changes here, but each repeat gets its share of the derivative.
-        means = means + (xp.where(same, means_before, means) - means) * (gained / counts)
-        return (means, counts), ()
-
-    (nodes, counts), _ = backend.scan(double_reach, (nodes, ones), (n - 1).bit_length())
-    if weights is not None:
-        heaviest = xp.max(backend.constant(weights), axis=-1, keepdims=True)
-        weights = xp.where(stays, weights, heaviest)
-    return nodes, weights, xp.where(stays, counts, zeros)
+    xp = backend.xp
+    counts = xp.ones_like(nodes)
+    if kind != EQUAL:
+        counts = xp.where(weighty(kind, weights), counts, 0.0)
+        weights = xp.where(counts > 0, weights, heaviest)
+    nodes, counts = doubling(backend, _absorb, (nodes, counts), (kind, weights))
+    return nodes, weights, counts
 
 
-def _ends_run(xp: Namespace, ascending: Array) -> Array:
-    """Which entries differ from the next."""
-    last = xp.ones_like(ascending[..., :1], dtype=xp.bool)
-    return xp.concat([ascending[..., :-1] != ascending[..., 1:], last], axis=-1)
+def _absorb(backend: Backend, reach: Array, state: Arrays, fixed: tuple[int, Array]) -> Arrays:
+    """Add to each node what its repeat, ``reach`` places before it, has gathered."""
+    xp = backend.xp
+    (means, counts), (kind, weights) = state, fixed
+    before, gained = preceding(backend, means, reach), preceding(backend, counts, reach)
+    same = (before == means) & (gained > 0)
+    gained = xp.where(same, gained, 0.0)
+    if kind != EQUAL:
+        lighter = xp.where(same, preceding(backend, weights, reach), weights)
+        ratio = _root_ratio(xp, kind, lighter, weights, xp.ones_like(weights))
+        gained = gained * ratio * ratio
+    counts = counts + gained
+    # No value changes here, but each repeat gets its share of the derivative.
+    share = gained / xp.where(same, counts, 1.0)
+    return means + (xp.where(same, before, means) - means) * share, counts
 
 
-def _root_ratio(xp: Namespace, options: Options, x: Array, y: Array) -> Array:
-    """The square root of the ratio of two weights, which itself might underflow."""
-    return xp.exp((x - y) / 2) if options.logarithmic else xp.sqrt(x) / xp.sqrt(y)
+def _root_ratio(xp: Namespace, kind: int, x: Array, y: Array, factor: Array) -> Array:
+    """A multiple of the root of the ratio of two weights. The ratio might underflow."""
+    if kind == LOGARITHMIC:
+        return xp.exp((x - y) / 2) * factor
+    return xp.sqrt(x) * factor / xp.sqrt(y)

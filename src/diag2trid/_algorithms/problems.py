@@ -1,69 +1,90 @@
-"""The neighbouring problems: two that reduce to a choice of weights, and the way back."""
+"""The problem behind each public function, in a form that a library can compile or defer."""
 
-from __future__ import annotations
+from collections.abc import Callable
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING
-
-from .._types import Array, Arrays, Options
-from .measure import Survey, survey
-from .reduction import reduce
-from .scaling import nan_unless, positive
-from .weights import log_weights
-
-if TYPE_CHECKING:
-    from .._backends import Backend
+from .._types import Array, Arrays, Shape
+from . import quadrature, schmeisser, spectrum, two_spectra
+from .axis import ascending, every
+from .measure import EQUAL, LINEAR, LOGARITHMIC, sort
+from .protocol import Backend
+from .reduction import Reduce, reduce
+from .scaling import nan_unless
+from .sturm import Search
 
 
-def persymmetric(backend: Backend, options: Options, spectrum: Survey) -> Arrays:
-    """The bands of the matrix that is its own mirror image.
+class Problem(NamedTuple):
+    """All that a computation is told besides its arrays, which have one batch shape.
 
-    Its eigenvectors are even and odd in turn, and each kind sees half of the matrix with
-    a change at the middle. So the half is built from two spectra, and then mirrored. The
-    whole, built from its end, would lose its symmetry wherever eigenvalues cluster.
+    Saved `torch.export` programs hold these fields, so no name or meaning may change.
     """
-    xp, eigenvalues = backend.xp, spectrum.eigenvalues
-    lower, upper = eigenvalues[..., ::2], eigenvalues[..., 1::2]
-    half = options._replace(size=lower.shape[-1])
-    a, b = from_two_spectra(backend, half, lower, upper, spectrum.support > 0)
 
-    def mirror(middle: Array, outwards: Array) -> Array:
-        return xp.concat([xp.flip(outwards, axis=-1), middle, outwards], axis=-1)
+    name: str
+    size: int  # the order of the matrix
+    method: str = "givens"
+    logarithmic: bool = False  # the weights are logarithms
+    vectors: bool = False  # eigenvectors are wanted too
 
-    if options.size % 2:  # the middle row meets both of its neighbours at once
-        b = xp.concat([b[..., :1] * 0.5**0.5, b[..., 1:]], axis=-1) if b.shape[-1] else b
-        return mirror(a[..., :1], a[..., 1:]), mirror(b[..., :0], b)
-    # The middle link is taken from the diagonal in one half and added to it in the other.
-    link = xp.sum(upper / 2 - lower / 2, axis=-1, keepdims=True)
-    link = nan_unless(xp, spectrum.support > 0, positive(xp, backend.limits(a), link))
-    a = xp.concat([a[..., :1] + link, a[..., 1:]], axis=-1)
-    return mirror(a[..., :0], a), mirror(link, b)
+    def solve(self, backend: Backend, *arrays: Array) -> Arrays:
+        """The results."""
+        return _SOLVERS[self.name](backend, self, *arrays)
 
+    def shapes(self) -> list[Shape]:
+        """The shapes of the results, without the batch axes."""
+        n = self.size
+        if self.name in ("to_dense", "to_upper"):
+            return [(n, n)]
+        if self.name in ("search", "to_spectrum"):
+            return [(n,)] if self.name == "search" else [(n,), (n,)]
+        return [(n,), (n - 1,), (n, n)] if self.vectors else [(n,), (n - 1,)]
 
-def interlace(backend: Backend, options: Options, eigenvalues: Array, minor: Array) -> Arrays:
-    """Both spectra ascending, and whether they are finite and strictly interlace."""
-    xp = backend.xp
-    outer, inner = (backend.take(x, backend.argsort(x)) for x in (eigenvalues, minor))
-    between = (outer[..., :-1] < inner) & (inner < outer[..., 1:])
-    good = xp.concat([between, xp.isfinite(outer)], axis=-1)
-    return outer, inner, xp.all(good, axis=-1, keepdims=True)
-
-
-def from_two_spectra(
-    backend: Backend, options: Options, eigenvalues: Array, minor: Array, valid: Array
-) -> Arrays:
-    """The bands, from two ascending spectra that interlace."""
-    options = options._replace(logarithmic=True)
-    weights = nan_unless(backend.xp, valid, log_weights(backend, eigenvalues, minor))
-    return reduce(backend, options, survey(backend, options, eigenvalues, weights), True)
+    def weighted(self, nodes: Array, weights: Array | None = None) -> tuple[int, Array, Array]:
+        """The kind of weights, the nodes and the weights, as `measure` takes them."""
+        if weights is None:
+            return EQUAL, nodes, nodes
+        return LOGARITHMIC if self.logarithmic else LINEAR, nodes, weights
 
 
-def golub_welsch(backend: Backend, options: Options, a: Array, b: Array) -> Arrays:
-    """The eigenvalues, the weights, and whether the bands were finite."""
-    xp = backend.xp
-    valid = xp.all(xp.isfinite(xp.concat([a, b], axis=-1)), axis=-1, keepdims=True)
-    # Some eigensolvers fail a whole batch for one NaN.
-    a, b = (xp.where(valid, x, xp.ones_like(x)) for x in (a, b))
-    eigenvalues, vectors = backend.eigh(backend.dense(a, b))
-    weights = vectors[..., 0, :] ** 2
-    weights = weights / xp.sum(weights, axis=-1, keepdims=True)
-    return nan_unless(xp, valid, eigenvalues), nan_unless(xp, valid, weights), valid
+def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
+    kind, eigenvalues, weights = problem.weighted(*arrays)
+    loop = Reduce(kind, problem.size, problem.vectors)
+    return reduce(backend, loop, eigenvalues, weights, method=problem.method)
+
+
+def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:
+    a, b, held = schmeisser.from_roots(backend, problem.size, ascending(backend, eigenvalues))
+    support = sort(backend, EQUAL, eigenvalues, eigenvalues).support
+    backend.require(held & (support >= problem.size))
+    return a, b
+
+
+def _from_polynomial(backend: Backend, problem: Problem, coefficients: Array) -> Arrays:
+    a, b, held = schmeisser.from_coefficients(backend, problem.size, coefficients)
+    backend.require(held)
+    return a, b
+
+
+def _bidiagonal(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
+    """The matrix with eigenvalues ±σ has a zero diagonal, and both bands of B in turn next
+    to it. To factor the matrix with eigenvalues σ² would lose the small ones."""
+    xp, (kind, values, weights) = backend.xp, problem.weighted(*arrays)
+    values = nan_unless(xp, every(backend, values > 0), values)
+    both = xp.concat([-values, values], axis=-1), xp.concat([weights, weights], axis=-1)
+    _, b = reduce(backend, Reduce(kind, 2 * problem.size), *both)
+    return b[..., ::2], (b[..., 1::2] if problem.size > 1 else b[..., :0])
+
+
+_SOLVERS: dict[str, Callable[..., Arrays]] = {
+    "from_spectrum": _from_spectrum,
+    "naive": _naive,
+    "from_polynomial": _from_polynomial,
+    "bidiagonal": _bidiagonal,
+    "persymmetric": lambda backend, _, x: two_spectra.persymmetric(backend, x),
+    "two_spectra": lambda backend, _, *x: two_spectra.from_two_spectra(backend, *x),
+    "to_spectrum": lambda backend, p, a, b: spectrum.to_spectrum(backend, a, b, p.logarithmic),
+    "to_dense": lambda backend, _, a, b: (backend.xp.tridiagonal(a, b),),
+    "to_upper": lambda backend, _, a, b: (backend.xp.triu(backend.xp.tridiagonal(a, b)),),
+    "search": lambda backend, _, *x: backend.run(Search(), *x),  # a part of "to_spectrum"
+    "pin": lambda backend, _, *x: quadrature.pin(backend, *x),
+    "from_moments": lambda backend, _, *x: quadrature.from_moments(backend, *x),
+}

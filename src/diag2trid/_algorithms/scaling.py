@@ -1,58 +1,67 @@
-"""Keeping numbers within the range of their floating type.
+"""Keeping numbers within the range of their floating type."""
 
-The functions are elementwise, so the compiled loop runs them on scalars.
-"""
-
+import functools
 from typing import Any, NamedTuple
 
-from .._types import Array, Namespace
+from .._types import Array
+from .protocol import Namespace
 
 
 class Limits(NamedTuple):
     """Powers of two that depend on the floating type."""
 
     one: Any
+    eps: Any
     small: Any  # below this, squares and their derivatives come close to underflow
-    lift: Any  # carries [tiny, small] to the middle of the range
-    drop: Any  # 1 / lift
+    up: Any  # carries [tiny, small] to the middle of the range
+    down: Any  # 1 / up
+    large: Any  # up to this, they are far from overflow
     tiny: Any  # stands in for zero; tiny / 256 is still normal
     normal: Any  # the least normal number
     least: Any  # the least positive number
 
 
-SINGLE = Limits(*(2.0**e for e in (0, -38, 78, -78, -118, -126, -149)))
-DOUBLE = Limits(*(2.0**e for e in (0, -320, 660, -660, -1000, -1022, -1074)))
+_EXPONENTS = {  # by the exponent of the least normal number
+    -126: (-38, 78, -78, 32, -118),
+    -1022: (-320, 660, -660, 300, -1000),
+    -16382: (-5200, 10800, -10800, 5000, -16300),
+}
 
 
 def limits_of(xp: Namespace, x: Array) -> Limits:
-    """The limits for the type of ``x``, as Python floats."""
-    return SINGLE if x.dtype == xp.float32 else DOUBLE
+    """The limits for the type of ``x``: Python floats, unless the type is wider."""
+    if x.dtype == xp.float64:
+        return DOUBLE
+    return SINGLE if x.dtype == xp.float32 else _extended(xp, x.dtype)
 
 
-def frame(xp: Namespace, limits: Limits, low: Array, high: Array) -> tuple[Array, Array]:
-    """A shift and a scale that bring [low, high] to order one without rounding.
+def _limits(two: Any, digits: int, lowest: int) -> Limits:
+    return Limits(*(two**e for e in (0, -digits, *_EXPONENTS[lowest], lowest, lowest - digits)))
+
+
+@functools.cache
+def _extended(xp: Namespace, dtype: Any) -> Limits:
+    info = xp.finfo(dtype)
+    return _limits(dtype.type(2), info.nmant, max(e for e in _EXPONENTS if e <= info.minexp))
+
+
+SINGLE, DOUBLE = _limits(2.0, 23, -126), _limits(2.0, 52, -1022)
+
+
+def shift_and_scale(xp: Namespace, low: Array, high: Array, size: Array) -> tuple[Array, Array]:
+    """What brings [low, high] to about this size without rounding, as (x − shift) / scale.
 
     A spectrum far from zero is moved there, so that its gaps keep their digits. That is
     done only when its ends are within a factor of two, where subtraction is exact.
     """
-    shift = xp.where(high / 2 <= low, low, xp.where(low / 2 >= high, high, low - low))
-    reach = xp.maximum(high - shift, shift - low)
-    reach = xp.minimum(xp.maximum(reach, limits.normal), 1 / limits.normal)
-    return shift, 2.0 ** xp.floor(xp.log2(reach))
+    shift = xp.where(high / 2 <= low, low, xp.where(low / 2 >= high, high, 0.0))
+    reach = xp.maximum(high - shift, shift - low) / size
+    return shift, xp.exp2(xp.exponent(reach + limits_of(xp, low).normal))
 
 
-def to_frame(x: Array, shift: Array, scale: Array) -> Array:
-    """Eigenvalues as the reductions see them."""
-    return (x - shift) / scale
-
-
-def diagonal_from_frame(a: Array, shift: Array, scale: Array) -> Array:
-    """A diagonal in the caller's units."""
-    return a * scale + shift
-
-
-def positive(xp: Namespace, limits: Limits, x: Array) -> Array:
+def positive(xp: Namespace, x: Array) -> Array:
     """``x``, which is positive but for underflow, kept above zero."""
+    limits = limits_of(xp, x)
     x = x + limits.least
     return xp.where(x <= 0, limits.normal, x)  # where subnormals are flushed to zero
 

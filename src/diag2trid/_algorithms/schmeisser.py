@@ -4,51 +4,46 @@ A polynomial is its coefficients along the last axis, highest degree first. One 
 degree than the first keeps the array's length, with zeros at the end.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from .._types import Array, Arrays, Namespace, Options
+from .._types import Array, Arrays
+from .axis import every, index, pad
+from .protocol import Backend, Namespace
 from .scaling import nan_unless
 
-if TYPE_CHECKING:
-    from .._backends import Backend
 
-
-def from_coefficients(backend: Backend, options: Options, coefficients: Array) -> Arrays:
+def from_coefficients(backend: Backend, size: int, coefficients: Array) -> Arrays:
     """Algorithm 2: the bands, and for each row whether the recurrence held that far.
 
     The bands are all NaN where it broke.
     """
-    xp, size = backend.xp, options.size
-    f = backend.pad(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
-    powers = xp.astype(coefficients.shape[-1] - 1 - backend.index(f), f.dtype)
+    xp = backend.xp
+    f = pad(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
+    powers = xp.astype(coefficients.shape[-1] - 1 - index(backend, f), f.dtype)
 
     def next_row(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
         f, g = state
         a, r = divide(xp, f, g)
         gamma = r[..., :1]
-        r = r / xp.where(gamma > 0, gamma, xp.ones_like(gamma))
+        r = r / xp.where(gamma > 0, gamma, 1.0)
         return (g, r), (a[..., 0], gamma[..., 0])
 
     _, rows = backend.scan(next_row, (f, monic_derivative(f, powers)), size)
-    a, gamma = (backend.moveaxis(x, 0, -1) for x in rows)
+    a, gamma = (xp.moveaxis(x, 0, -1) for x in rows)
     gamma = gamma[..., : size - 1]
-    start = xp.all(xp.isfinite(f), axis=-1, keepdims=True)
+    start = every(backend, xp.isfinite(f))
     held = xp.concat([start, (gamma > 0) & xp.isfinite(gamma)], axis=-1) & xp.isfinite(a)
-    valid = xp.all(held, axis=-1, keepdims=True)
+    valid = every(backend, held)
     return nan_unless(xp, valid, a), xp.sqrt(nan_unless(xp, valid, gamma)), held
 
 
-def from_roots(backend: Backend, options: Options, roots: Array) -> Arrays:
+def from_roots(backend: Backend, size: int, roots: Array) -> Arrays:
     """Algorithm 1: form the polynomial, then run Algorithm 2."""
     xp, n = backend.xp, roots.shape[-1]
 
     def next_root(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
         return (times_linear(xp, state[0], roots[..., j, None]),), ()
 
-    (f,), _ = backend.scan(next_root, (backend.pad(xp.ones_like(roots[..., :1]), n + 1),), n)
-    return from_coefficients(backend, options, f)
+    (f,), _ = backend.scan(next_root, (pad(xp.ones_like(roots[..., :1]), n + 1),), n)
+    return from_coefficients(backend, size, f)
 
 
 def monic_derivative(f: Array, powers: Array) -> Array:

@@ -1,50 +1,28 @@
 """From eigenvalues, and perhaps weights, to the matrix."""
 
-from typing import Any, SupportsIndex, overload
+from typing import SupportsIndex
 
-from .._inputs.arrays import Arguments
+from .._algorithms.problems import Problem
+from .._inputs.arguments import Arguments
 from .._inputs.options import (
     checked_size,
     require_dense_fits,
     require_method,
-    require_nonempty,
     require_time_fits,
-    warn_if_naive_loses_digits,
 )
-from .._results import Bands
-from .._tasks import TASKS
-from .._types import Arrays, ArrayT, Method, Options
+from .._results import Bands, Bidiagonal
+from .._types import Arrays, ArrayT, Method, Numbers
 
 
-@overload
 def diag2trid(
-    eigenvalues: ArrayT,
+    eigenvalues: ArrayT | Numbers,
     weights: object = None,
     *,
     log_weights: object = None,
     size: SupportsIndex | None = None,
     method: Method = "givens",
     check: bool = True,
-) -> ArrayT: ...
-@overload
-def diag2trid(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    size: SupportsIndex | None = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> Any: ...
-def diag2trid(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    size: SupportsIndex | None = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> Any:
+) -> ArrayT:
     """Build the symmetric, unreduced, tridiagonal matrix with the given eigenvalues.
 
     Parameters
@@ -69,39 +47,20 @@ def diag2trid(
     array([[15.,  5.],
            [ 5., 15.]])
     """
-    bands = _build(eigenvalues, weights, log_weights, size, method, check, dense=True)
-    return Bands(*bands).to_dense()
+    given = _weighted("eigenvalues", eigenvalues, weights, log_weights)
+    bands: Bands[ArrayT] = Bands(*_build(given, size, method, check, dense=True))
+    return bands.to_dense()
 
 
-@overload
 def diag2trid_bands(
-    eigenvalues: ArrayT,
+    eigenvalues: ArrayT | Numbers,
     weights: object = None,
     *,
     log_weights: object = None,
     size: SupportsIndex | None = None,
     method: Method = "givens",
     check: bool = True,
-) -> Bands[ArrayT]: ...
-@overload
-def diag2trid_bands(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    size: SupportsIndex | None = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> Bands[Any]: ...
-def diag2trid_bands(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    size: SupportsIndex | None = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> Bands[Any]:
+) -> Bands[ArrayT]:
     """Build the two bands of the tridiagonal matrix with the given eigenvalues.
 
     Parameters
@@ -135,7 +94,8 @@ def diag2trid_bands(
     Raises
     ------
     TypeError
-        For complex, boolean, text or masked input, or arrays of two libraries.
+        For complex, boolean, text or masked input, or arrays of two libraries besides
+        NumPy.
     ValueError
         For a bad shape or option. If values are inspected, also for one that is not
         finite, a negative weight, or fewer than `size` distinct eigenvalues of positive
@@ -167,35 +127,18 @@ def diag2trid_bands(
     >>> diag2trid_bands([10, 20, 20, 99], [2, 1, 1, 0], size=2)
     Bands(diagonal=array([15., 15.]), off_diagonal=array([5.]))
     """
-    return Bands(*_build(eigenvalues, weights, log_weights, size, method, check))
+    given = _weighted("eigenvalues", eigenvalues, weights, log_weights)
+    return Bands(*_build(given, size, method, check))
 
 
-@overload
 def diag2trid_eigenvectors(
-    eigenvalues: ArrayT,
+    eigenvalues: ArrayT | Numbers,
     weights: object = None,
     *,
     log_weights: object = None,
     method: Method = "givens",
     check: bool = True,
-) -> tuple[Bands[ArrayT], ArrayT]: ...
-@overload
-def diag2trid_eigenvectors(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> tuple[Bands[Any], Any]: ...
-def diag2trid_eigenvectors(
-    eigenvalues: object,
-    weights: object = None,
-    *,
-    log_weights: object = None,
-    method: Method = "givens",
-    check: bool = True,
-) -> tuple[Bands[Any], Any]:
+) -> tuple[Bands[ArrayT], ArrayT]:
     """Build the matrix with the given eigenvalues, and its eigenvectors.
 
     The eigenvectors are the accumulated transformations of the reduction, in O(n³) time.
@@ -229,45 +172,90 @@ def diag2trid_eigenvectors(
     array([[ 0.6,  0.8],
            [ 0.8, -0.6]])
     """
-    a, b, vectors = _build(eigenvalues, weights, log_weights, None, method, check, vectors=True)
+    given = _weighted("eigenvalues", eigenvalues, weights, log_weights)
+    a, b, vectors = _build(given, None, method, check, vectors=True)
     return Bands(a, b), vectors
 
 
+def bidiagonal(
+    singular_values: ArrayT | Numbers,
+    weights: object = None,
+    *,
+    log_weights: object = None,
+    size: SupportsIndex | None = None,
+    check: bool = True,
+) -> Bidiagonal[ArrayT]:
+    """Build the upper bidiagonal matrix with the given singular values.
+
+    It is the B with BᵀB = ``diag2trid(singular_values**2, weights)``. Nothing is squared on
+    the way, so small singular values keep their digits.
+
+    Parameters
+    ----------
+    singular_values : array_like, shape (..., n)
+        Positive, and in any order.
+    weights, log_weights, size, check
+        As for `diag2trid_bands`. The weights belong to the right singular vectors.
+
+    Returns
+    -------
+    Bidiagonal
+        The diagonal, shape (..., size), and the super-diagonal, shape (..., size - 1), both
+        positive. They take O(n · size) time and O(n) memory.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As `diag2trid_bands` does. A singular value that is not positive is treated like a
+        negative weight.
+
+    Examples
+    --------
+    >>> from diag2trid import bidiagonal
+    >>> diagonal, super_diagonal = bidiagonal([1, 2])
+    >>> diagonal**2, super_diagonal**2
+    (array([2.5, 1.6]), array([0.9]))
+    """
+    given = _weighted("singular_values", singular_values, weights, log_weights)
+    return Bidiagonal(*_build(given, size, "givens", check, name="bidiagonal"))
+
+
+def _weighted(name: str, values: object, weights: object, log_weights: object) -> Arguments:
+    if weights is None and log_weights is None:
+        return Arguments(**{name: values})
+    if log_weights is None:
+        return Arguments(**{name: values}, weights=weights)
+    if weights is None:
+        return Arguments(**{name: values}, log_weights=log_weights)
+    raise ValueError("Both weights and log_weights were given. Pass one of them.")
+
+
 def _build(
-    eigenvalues: object,
-    weights: object,
-    log_weights: object,
+    given: Arguments,
     size: SupportsIndex | None,
     method: Method,
     check: bool,
     *,
+    name: str = "from_spectrum",
     dense: bool = False,
     vectors: bool = False,
 ) -> Arrays:
-    given = {"eigenvalues": eigenvalues}
-    if weights is not None:
-        given["weights"] = weights
-    if log_weights is not None:
-        given["log_weights"] = log_weights
-    if len(given) == 3:
-        raise ValueError("Both weights and log_weights were given. Pass one of them.")
-    require_method(method, len(given) > 1, vectors)
-
-    arguments = Arguments(**given)
-    require_nonempty("eigenvalues", arguments.length("eigenvalues"))
-    shape = arguments.common_shape()
+    require_method(method, len(given.arrays) > 1, vectors)
+    given.order(next(iter(given.arrays)))
+    shape = given.common_shape()
     n = shape[-1]
     order = checked_size(size, n)
     if dense or vectors:
         require_dense_fits("The result", order)
     if method == "householder":
         require_dense_fits("method='householder'", n)
-    require_time_fits(n, n if method == "naive" else order)
-
-    backend, arrays = arguments.backend, arguments.floating(*[shape] * len(given))
+    require_time_fits(n, None if method == "naive" else order)
     if method == "naive":
-        warn_if_naive_loses_digits(backend, arrays[0])
-    options = Options(order, method, log_weights is not None, vectors, bool(check))
-    return backend.run(
-        TASKS["naive" if method == "naive" else "from_spectrum"], options, *arrays
-    )
+        name = "naive"
+        message = (
+            f"method='naive' loses digits at order {n}. It is there for comparison: use the "
+            "default method for results."
+        )
+        given.warn_above(n, 5, 7, message, depth=4)  # where a quarter of the digits are lost
+    problem = Problem(name, order, method, "log_weights" in given.arrays, vectors)
+    return given.solve(problem, check, shape)

@@ -3,23 +3,18 @@
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, overload
 
 from .._algorithms import exact
+from .._algorithms.problems import Problem
 from .._backends import NUMPY
-from .._inputs.arrays import Arguments
+from .._inputs.arguments import Arguments
 from .._inputs.options import require_degree, require_nonempty, require_time_fits
 from .._inputs.rationals import MAX_DEGREE, as_fractions
 from .._results import Bands
-from .._tasks import TASKS
-from .._types import ArrayT, Options
+from .._types import ArrayT, Numbers
 
 
-@overload
-def schmeisser(coefficients: ArrayT, *, check: bool = True) -> Bands[ArrayT]: ...
-@overload
-def schmeisser(coefficients: object, *, check: bool = True) -> Bands[Any]: ...
-def schmeisser(coefficients: object, *, check: bool = True) -> Bands[Any]:
+def schmeisser(coefficients: ArrayT | Numbers, *, check: bool = True) -> Bands[ArrayT]:
     """Build the tridiagonal matrix with a given characteristic polynomial.
 
     Parameters
@@ -58,10 +53,8 @@ def schmeisser(coefficients: object, *, check: bool = True) -> Bands[Any]:
     arguments = Arguments(coefficients=coefficients)
     n = arguments.length("coefficients") - 1
     require_degree(n)
-    require_time_fits(n, n)
-    arrays = arguments.floating(arguments.common_shape())
-    options = Options(n, check=bool(check))
-    return Bands(*arguments.backend.run(TASKS["from_polynomial"], options, *arrays))
+    require_time_fits(n)
+    return Bands(*arguments.solve(Problem("from_polynomial", n), check))
 
 
 def schmeisser_exact(

@@ -1,18 +1,21 @@
-"""How loops run in each array library. No backend holds a formula of its own."""
+"""How each array library runs loops and whole problems. No backend holds a formula."""
 
 import sys
 
 import numpy as np
 from array_api_compat import array_namespace, is_dask_array, is_jax_array
 
-from .eager import Backend
+from .._algorithms.namespace import Extended
+from .library import Library
 from .numpy import NUMPY
 
-__all__ = ["NUMPY", "Backend", "backend_of"]
+__all__ = ["NUMPY", "Library", "library_of"]
+
+STANDARD = "2024.12"
 
 
-def backend_of(x: object) -> Backend | None:
-    """The backend for an array, or None for anything else. Imports only what is in use."""
+def library_of(x: object) -> Library | None:
+    """The library of an array, or None for anything else. Imports only what is in use."""
     # PyTorch comes first, and without array-api-compat's caches, for torch.compile's sake.
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(x, torch.Tensor):
@@ -32,6 +35,14 @@ def backend_of(x: object) -> Backend | None:
 
         return DASK
     try:
-        return Backend(array_namespace(x))
+        standard = array_namespace(x)
     except TypeError:
         return None
+    if standard.__name__.removeprefix("array_api_compat.") == "numpy":
+        return None  # a wrapper, which NumPy converts
+    if getattr(standard, "__array_api_version__", "") < STANDARD:
+        raise TypeError(
+            f"{standard.__name__} does not implement the array API of {STANDARD} or later, "
+            "which diag2trid needs. Convert its arrays to NumPy, JAX or PyTorch."
+        )
+    return Library(Extended(standard))

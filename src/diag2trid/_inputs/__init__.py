@@ -1,1 +1,1 @@
-"""From what a caller passes to what a task takes, or to an error that says what to do."""
+"""From what a caller passes to a problem's results, or to an error that says what to do."""

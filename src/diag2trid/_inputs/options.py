@@ -1,18 +1,13 @@
 """Sizes and options, which are checked whether or not values are."""
 
 import operator
-import warnings
 from typing import Any, get_args
 
-from .._backends import Backend
-from .._types import Array, Method
+from .._types import Method
 
 METHODS = get_args(Method)
 MAX_DENSE_ORDER = 65_536  # 32 GiB in float64
 MAX_STEPS = 10**13  # hours, on the compiled path
-
-# The orders up to which the naive method keeps about three quarters of the digits.
-NAIVE_ORDER_SINGLE, NAIVE_ORDER_DOUBLE = 5, 7
 
 
 def require_nonempty(name: str, n: int) -> None:
@@ -47,7 +42,7 @@ def checked_size(size: Any, n: int) -> int:
         raise TypeError(f"size is {size!r}. Pass an integer, or None for the whole matrix.")
     order = size if isinstance(size, int) else operator.index(size)
     if not 1 <= order <= n:
-        raise ValueError(f"size is {order}. It must be from 1 to the {n} eigenvalues given.")
+        raise ValueError(f"size is {order}. It must be from 1 to the {n} values given.")
     return order
 
 
@@ -60,20 +55,9 @@ def require_dense_fits(what: str, order: int) -> None:
         )
 
 
-def require_time_fits(n: int, size: int) -> None:
-    if n * size > MAX_STEPS:
-        raise ValueError(
-            f"n · size is {n} · {size}, above the limit of 1e13, and would take hours. Ask "
-            "diag2trid_bands for a leading block with a smaller size."
-        )
-
-
-def warn_if_naive_loses_digits(backend: Backend, eigenvalues: Array) -> None:
-    n, single = eigenvalues.shape[-1], eigenvalues.dtype == backend.xp.float32
-    if n > (NAIVE_ORDER_SINGLE if single else NAIVE_ORDER_DOUBLE) and not backend.compiling():
-        warnings.warn(
-            f"method='naive' loses digits at order {n}. It is there for comparison: use the "
-            "default method for results.",
-            RuntimeWarning,
-            stacklevel=4,
-        )
+def require_time_fits(n: int, size: int | None = None) -> None:
+    """For a problem of n · size steps, or of n² if no smaller size can be asked for."""
+    if n * (size or n) > MAX_STEPS:
+        what = f"n · size is {n} · {size}" if size else f"n² is {n}²"
+        advice = "Ask for a leading block with a smaller size" if size else "Pass a smaller n"
+        raise ValueError(f"{what}, above the limit of 1e13, and would take hours. {advice}.")

@@ -7,14 +7,15 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
+from .host import require_unmasked
 
 MAX_DEGREE = 2000
 
 
 def as_fractions(name: str, values: Any, most: int) -> list[Fraction]:
     """The exact values of a sequence of at most ``most`` real numbers."""
-    if isinstance(values, str | bytes | np.ma.MaskedArray):
+    require_unmasked(name, values)
+    if isinstance(values, str | bytes):
         raise TypeError(f"{name} is a {type(values).__name__}. Pass a sequence of numbers.")
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise ValueError(f"{name} must be a sequence with one axis: one polynomial a call.")

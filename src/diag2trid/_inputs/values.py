@@ -1,124 +1,158 @@
-"""Errors about values.
+"""Messages about bad values.
 
-A task reads one flag. Only when that shows a fault does it come here, to find the first
-offender and name it, so nothing in this file needs to be quick.
+A problem reads one flag. Only when that shows a fault does the call come here, to find the
+first offender and name it, so nothing in this file needs to be quick.
 """
 
 import math
-from typing import NoReturn
+from typing import Any
 
 import numpy as np
+from array_api_compat import array_namespace
 
-from .._algorithms.measure import Survey, admissible, weighty
-from .._backends import Backend
-from .._types import Array, Options
+from .._algorithms.measure import LINEAR, LOGARITHMIC, admissible, weighty
+from .._algorithms.problems import Problem
+from .._types import Array, Shape
 
 
-class Inspector:
-    """Looks for the cause of a fault in one task's arrays."""
+def explain(problem: Problem, valid: Array, arrays: dict[str, Array], origin: Shape) -> str:
+    """Why the first problem of a batch that is not valid has no answer.
 
-    def __init__(self, backend: Backend, options: Options) -> None:
-        self.backend, self.xp, self.options = backend, backend.xp, options
+    ``origin`` is where the arrays start in the caller's batch.
+    """
+    *batch, row = _first(valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid)
+    place = [i + start for i, start in zip(batch, origin or [0] * len(batch), strict=True)]
+    fault = _Fault(problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row)
+    return fault.inadmissible() or getattr(fault, problem.name)()
 
-    def require_finite(self, **arrays: Array) -> None:
-        for name, x in arrays.items():
-            self._require(name, x, self.xp.isfinite(x), "Pass finite numbers.")
 
-    def reject_spectrum(
-        self, spectrum: Survey, eigenvalues: Array, weights: Array | None = None
-    ) -> NoReturn:
-        """Say why a spectrum has no unreduced matrix of the size asked for."""
-        size, logarithmic = self.options.size, self.options.logarithmic
-        name = "log_weights" if logarithmic else "weights"
-        self.require_finite(eigenvalues=eigenvalues)
-        if weights is not None:
-            rule = "finite, or -inf for no weight" if logarithmic else "finite and not negative"
-            good = admissible(self.xp, weights, logarithmic)
-            self._require(name, weights, good, f"They must be {rule}.")
+class _Fault:
+    """One problem without an answer. It has a method for each name of a `Problem`."""
 
-        batch = self._first(spectrum.support < size)[:-1]
-        support = int(self._value(spectrum.support, (*batch, 0)))
+    def __init__(self, problem: Problem, arrays: dict[str, Array], place: list[int], row: int) -> None:
+        self.size, self.arrays, self.row = problem.size, arrays, row
+        self.where = f" (batch index {place})" if place else ""
+        self.kind = LOGARITHMIC if problem.logarithmic else LINEAR
+        first = next(iter(arrays.values()))
+        self.xp: Any = array_namespace(first)
+        single = first.dtype == self.xp.float32
+        self.merged = " (rounding to float32 may have merged distinct values)" if single else ""
+
+    def inadmissible(self) -> str | None:
+        for name, x in self.arrays.items():
+            good, advice = self.xp.isfinite(x), "Pass finite numbers."
+            if name == "weights":
+                good, advice = admissible(LINEAR, x), "They must be finite and not negative."
+            elif name == "log_weights":
+                good, advice = admissible(LOGARITHMIC, x), "They must be finite, or -inf for no weight."
+            elif name == "singular_values":
+                good, advice = good & (x > 0), "They must be finite and positive."
+            if message := self._unless(name, good, advice):
+                return message
+        return None
+
+    def from_spectrum(self) -> str:
+        xp, ((name, values), *weighted) = self.xp, self.arrays.items()
+        present = values
+        for _, weights in weighted:
+            present = values[weighty(self.kind, weights)]
+        support, ascending = _distinct(xp, present), xp.sort(values)
         message = (
-            f"eigenvalues{self._batch(batch)} has {support} distinct values of positive "
-            f"weight, so no unreduced matrix of order {size} exists."
+            f"{name}{self.where} has {support} distinct values of positive weight, so no "
+            f"unreduced matrix of order {self.size} exists."
         )
-        ascending = spectrum.eigenvalues[(*batch, ...)]
-        if repeat := self._first(ascending[1:] == ascending[:-1]):
+        if repeat := _first(ascending[1:] == ascending[:-1]):
+            function = "diag2trid_bands" if name == "eigenvalues" else "bidiagonal"
             message += (
-                f" The value {self._value(ascending, repeat)} is repeated"
-                f"{self._if_single(ascending)}. Remove the repeats, or pass size={support} "
-                "to diag2trid_bands to merge them."
+                f" The value {_shown(ascending, *repeat)} is repeated{self.merged}. Remove the "
+                f"repeats, or pass size={support} to {function} to merge them."
             )
-        if weights is not None and (
-            zero := self._first(~weighty(weights[(*batch, ...)], logarithmic))
-        ):
-            message += (
-                f" {name} is {self._value(weights, batch + zero)} at index {zero[0]}. Pass "
-                "log_weights for weights too small for a float, or a smaller size to "
-                "leave out the eigenvalues without weight."
-            )
-        raise ValueError(message)
+        for name, weights in weighted:
+            if zero := _first(~weighty(self.kind, weights)):
+                message += (
+                    f" {name} is {_shown(weights, *zero)} at index {zero[0]}. Pass log_weights "
+                    "for weights too small for a float, or a smaller size to leave out the "
+                    "values without weight."
+                )
+        return message
 
-    def reject_interlacing(self, eigenvalues: Array, minor: Array) -> NoReturn:
-        """Name the first pair of two ascending spectra that is out of order."""
-        xp = self.xp
-        wrong = xp.stack(
-            [minor <= eigenvalues[..., :-1], minor >= eigenvalues[..., 1:]], axis=-1
-        )
-        *batch, j, above = self._first(wrong)
-        raise ValueError(
-            f"minor_eigenvalues{self._batch(tuple(batch))} must strictly interlace "
-            f"eigenvalues. In ascending order, minor_eigenvalues[{j}] = "
-            f"{self._value(minor, (*batch, j))} is not {'below' if above else 'above'} "
-            f"eigenvalues[{j + above}] = {self._value(eigenvalues, (*batch, j + above))}"
-            f"{self._if_single(minor)}. Put one between each two neighbouring eigenvalues."
+    persymmetric = bidiagonal = from_spectrum
+
+    def naive(self) -> str:
+        if _distinct(self.xp, self.arrays["eigenvalues"]) < self.size:
+            return self.from_spectrum()
+        return (
+            f"eigenvalues{self.where}: method='naive' broke down at row {self.row}, through "
+            "rounding in the characteristic polynomial. Use the default method='givens', or "
+            "schmeisser_exact(roots=...)."
         )
 
-    def reject_coefficients(self, coefficients: Array, held: Array) -> NoReturn:
-        """Say why Schmeisser's recurrence gave no matrix."""
-        self.require_finite(coefficients=coefficients)
-        leading = coefficients[..., :1]
+    def from_polynomial(self) -> str:
         advice = "The leading coefficient comes first and must not be zero."
-        self._require("coefficients", leading, leading != 0, advice)
-        *batch, row = self._first(~held)
-        raise ValueError(
-            f"coefficients{self._batch(tuple(batch))}: the recurrence broke down at row {row}. "
-            "The roots are not real and distinct, or rounding has made them seem so. Use "
+        return self._unless("coefficients", self.arrays["coefficients"][:1] != 0, advice) or (
+            f"coefficients{self.where}: the recurrence broke down at row {self.row}. The roots "
+            "are not real and distinct, or rounding has made them seem so. Use "
             "schmeisser_exact, or diag2trid_bands if you have the roots."
         )
 
-    def reject_naive(self, held: Array) -> NoReturn:
-        """Report a breakdown on valid eigenvalues."""
-        *batch, row = self._first(~held)
-        raise ValueError(
-            f"eigenvalues{self._batch(tuple(batch))}: method='naive' broke down at row {row}, "
-            "through rounding in the characteristic polynomial. Use the default "
-            "method='givens', or schmeisser_exact(roots=...)."
+    def two_spectra(self) -> str:
+        outer, inner = map(self.xp.sort, self.arrays.values())
+        j, above = _first(self.xp.stack([inner <= outer[:-1], inner >= outer[1:]], axis=-1))
+        return (
+            f"minor_eigenvalues{self.where} must strictly interlace eigenvalues. In ascending "
+            f"order, minor_eigenvalues[{j}] = {_shown(inner, j)} is not "
+            f"{'below' if above else 'above'} eigenvalues[{j + above}] = "
+            f"{_shown(outer, j + above)}{self.merged}. Put one between each two neighbouring "
+            "eigenvalues."
         )
 
-    def _require(self, name: str, x: Array, good: Array, advice: str) -> None:
-        if index := self._first(~good):
-            raise ValueError(
-                f"{name}{self._batch(index[:-1])} is {self._value(x, index)} at index "
-                f"{index[-1]}. {advice}"
+    def pin(self) -> str:
+        _, b, x = self.arrays.values()
+        kept, advice = b[: self.size - x.shape[0]], "The matrix must be unreduced."
+        if message := self._unless("off_diagonal", kept != 0, advice):
+            return message
+        if x.shape[0] == 1:
+            return (
+                f"eigenvalues{self.where} is {_shown(x, 0)}, an eigenvalue of the matrix "
+                "without its last row, so no last diagonal entry gives it. Pin another value."
             )
+        return (
+            f"eigenvalues{self.where} are {_shown(x, 0)} and {_shown(x, 1)}, and no real "
+            "unreduced matrix with these leading rows has both. Pin two different values; any "
+            "two on either side of the leading rows' spectrum will do."
+        )
 
-    def _first(self, mask: Array) -> tuple[int, ...]:
-        """The index of the first true entry; empty if there is none."""
-        xp = self.xp
-        if math.prod(mask.shape) == 0 or not xp.any(mask):
-            return ()
-        flat = int(xp.argmax(xp.astype(mask, xp.int32)))
-        return tuple(map(int, np.unravel_index(flat, tuple(mask.shape))))
+    def from_moments(self) -> str:
+        for name, x in list(self.arrays.items())[2:]:
+            if message := self._unless(name, x != 0, "The basis must be unreduced."):
+                return message
+        advice = "No measure has that mass, so row 0 fails."
+        return self._unless("moments", self.arrays["moments"][:1] > 0, advice) or (
+            f"moments{self.where}: no positive measure with {self.size} points has them, as "
+            f"row {self.row} shows, or rounding has made it seem so. Pass only the first "
+            f"{2 * self.row}, or moments in a basis that is closer to the measure's own."
+        )
 
-    def _value(self, x: Array, index: tuple[int, ...]) -> float:
-        return float(self.backend.constant(x)[index])
+    def _unless(self, name: str, good: Array, advice: str) -> str | None:
+        if index := _first(~good):
+            value = _shown(self.arrays[name], *index)
+            return f"{name}{self.where} is {value} at index {index[0]}. {advice}"
+        return None
 
-    def _batch(self, index: tuple[int, ...]) -> str:
-        origin = self.options.origin or (0,) * len(index)
-        place = [i + start for i, start in zip(index, origin, strict=True)]
-        return f" (batch index {place})" if place else ""
 
-    def _if_single(self, x: Array) -> str:
-        single = x.dtype == self.xp.float32
-        return " (rounding to float32 may have merged distinct values)" if single else ""
+def _distinct(xp: Any, x: Array) -> int:
+    x = xp.sort(x)
+    return int(xp.sum(xp.astype(x[1:] != x[:-1], xp.int32), dtype=xp.int32)) + (x.shape[0] > 0)
+
+
+def _first(mask: Array) -> Shape:
+    """The index of the first true entry; empty if there is none."""
+    xp = array_namespace(mask)
+    if math.prod(mask.shape) == 0 or not xp.any(mask):
+        return ()
+    flat = int(xp.argmax(xp.astype(mask, xp.int32)))
+    return tuple(map(int, np.unravel_index(flat, tuple(mask.shape))))
+
+
+def _shown(x: Array, i: int) -> str:
+    return str(x[i] if isinstance(x[i], np.longdouble) else float(x[i]))

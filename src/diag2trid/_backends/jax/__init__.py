@@ -1,86 +1,77 @@
-"""JAX: rolled `lax` loops, so that a program's size does not depend on n.
+"""JAX: each problem is one compiled program, whose size does not depend on n.
 
-Every derivative is JAX's own, which is why all transforms compose. The batch axes are
-never merged or split, which is why a sharded batch stays where it is.
+The batch axes are never merged or split, which is why a sharded batch stays where it is.
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax.experimental import multihost_utils
 
-from ..._types import Array, Arrays
-from ..eager import Backend, Body, Result
-from ..wavefront import Step
-from . import wavefront
+from ... import _kernels
+from ..._algorithms.problems import Problem
+from ..._algorithms.protocol import BadValuesError
+from ..._types import Array, Arrays, Shape
+from ..library import Library
+from .backend import LaxBackend
+from .namespace import NAMESPACE, aligned
+from .primitive import KernelBackend
 
-FEW_TO_SORT = 128  # up to here, comparing all pairs is several times as fast as XLA's sort
+LONG = 10**9  # n · size from which bad values are looked for before the work starts
 
 
-class JaxBackend(Backend):
-    """The backend for JAX arrays and tracers."""
+class JaxLibrary(Library):
+    """The library of JAX arrays and tracers."""
 
-    def stage(self, function: Callable[..., Result], *args: Any, **flags: bool) -> Result:
-        options, *arrays = args
-        result: Result = _jitted(function, tuple(flags))(
-            self, options._replace(check=False), *arrays, **flags
-        )
-        return result
+    def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
+        device = jax.default_backend()
+        kernels = any(not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device))
+        backend = KernelBackend if kernels else LaxBackend
+        if check and arrays[0].shape[-1] * problem.size > LONG:
+            _require(_validity(backend, problem, *arrays))
+        results, required = _solve(backend, problem, *arrays)
+        if check:
+            _require(required)
+        return tuple(results)
 
-    def read(self, x: Array) -> float | None:
-        try:
-            return float(lax.stop_gradient(x))
-        except jax.errors.ConcretizationTypeError:
-            return None
+    def readable(self, x: Array) -> Array:
+        x = x.to_concrete_value() if isinstance(x, jax.core.Tracer) else x
+        if x.is_fully_addressable:
+            return np.asarray(x)
+        return multihost_utils.process_allgather(x, tiled=True)
 
-    def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
-        def refilled(old: Arrays, i: Array) -> tuple[Arrays, Arrays]:
-            new, outputs = body(old, i)
-            return jax.tree.map(_refill, new, old), outputs
-
-        turns = jnp.arange(count, dtype=jnp.int32)
-        return lax.scan(wavefront.recomputed(refilled), state, turns)
-
-    def wavefront(self, step: Step, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
-        return wavefront.run(step, rows, nodes, carries)
-
-    def argsort(self, x: Array) -> Array:
-        x = lax.stop_gradient(x)
-        if x.shape[-1] > FEW_TO_SORT:
-            return super().argsort(x)
-        if jnp.issubdtype(x.dtype, jnp.floating):
-            x = jnp.where(jnp.isnan(x), jnp.inf, x)
-        index = self.index(x)
-        i, j, u, v = index[..., None], index[..., None, :], x[..., None], x[..., None, :]
-        rank = jnp.sum((u < v) | ((u == v) & (i < j)), axis=-2, dtype=jnp.int32)
-        return jnp.sum(jnp.where(rank[..., None] == j, i, 0), axis=-2, dtype=jnp.int32)
-
-    def take(self, x: Array, order: Array) -> Array:
-        return jnp.take_along_axis(x, order, axis=-1, mode="promise_in_bounds")
-
-    def matmul(self, x: Array, y: Array) -> Array:
-        return jnp.matmul(x, y, precision=lax.Precision.HIGHEST)
-
-    def constant(self, x: Array) -> Array:
-        return lax.stop_gradient(x)
-
-    def device(self, x: Array) -> Any:
-        return None  # an array that is not committed to a device follows those it meets
+    def is_weak(self, x: Array) -> bool:
+        return bool(getattr(x, "weak_type", False))
 
     def default_float(self, x: Array) -> Any:
         return jnp.result_type(float)
 
-
-@functools.cache
-def _jitted(function: Callable[..., Any], flags: tuple[str, ...]) -> Any:
-    return jax.jit(function, static_argnums=(0, 1), static_argnames=flags)
-
-
-def _refill(new: Array, old: Array) -> Array:
-    return jnp.pad(new, [(0, m - k) for m, k in zip(old.shape, new.shape, strict=True)])
+    def broadcast_shapes(self, *shapes: Shape) -> Shape:
+        with jax.numpy_rank_promotion("allow"):
+            return tuple(jnp.broadcast_shapes(*shapes))  # they may be symbolic
 
 
-JAX = JaxBackend(jnp)
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _solve(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> tuple[Arrays, Arrays]:
+    backend = kind()
+    return problem.solve(backend, *aligned(*arrays)), tuple(backend.required)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _validity(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> Arrays:
+    return _solve(kind, problem, *map(NAMESPACE.constant, arrays))[1]  # type: ignore[no-any-return]
+
+
+def _require(required: Arrays) -> None:
+    for valid in required:
+        try:
+            if not jnp.all(valid):
+                raise BadValuesError(valid)
+        except jax.errors.ConcretizationTypeError:
+            return
+
+
+JAX = JaxLibrary(NAMESPACE)

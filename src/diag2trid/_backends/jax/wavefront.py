@@ -9,9 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from ..._algorithms.givens import window
 from ..._algorithms.scaling import limits_of
 from ..._types import Array, Arrays
-from ..wavefront import Step, window
+from ..._kernels.eager.wavefront import Step
+from .namespace import NAMESPACE
 
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
@@ -51,12 +53,12 @@ def _staged(
         tick, rows, left = state
         k = low + jnp.arange(len(rows[0]), dtype=jnp.int32)
         select = functools.partial(_select, (2 * k <= tick) & (tick - k < n))
-        entering = (_slice(x, tick, 1) for x in carries)
+        entering = (piece(x, tick, 1) for x in carries)
         arriving = [jnp.concat([x, y[:-1]]) for x, y in zip(entering, left, strict=True)]
         # Idle rows get harmless values: 0 times an infinite derivative would be NaN.
         safe = [select(x, jnp.ones_like(x)) for x in rows]
-        here = _slice(queue, size + n - 1 - tick + low, len(k))
-        new, left = step(jnp, limits, safe, here, arriving)
+        here = piece(queue, size + n - 1 - tick + low, len(k))
+        new, left = step(NAMESPACE, limits, safe, here, arriving)
         return (tick + 1, jax.tree.map(select, new, rows), left), None
 
     whole = rows, tuple(jnp.zeros_like(x[:size]) for x in carries)
@@ -66,7 +68,7 @@ def _staged(
         high = window(first + ticks - 1, n, size)[1]
         cut = functools.partial(lax.slice_in_dim, start_index=low, limit_index=high)
         state = jnp.int32(first), *jax.tree.map(cut, whole)
-        _, *part = _repeat(functools.partial(advance, low), state, ticks, segments, unroll)
+        _, *part = repeat(functools.partial(advance, low), state, ticks, segments, unroll)
         whole = jax.tree.map(functools.partial(_put, low), whole, tuple(part))
     return whole[0]
 
@@ -76,8 +78,8 @@ def recomputed(body: Callable[..., Any]) -> Any:
     return jax.checkpoint(body, prevent_cse=False)
 
 
-def _repeat(
-    body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int
+def repeat(
+    body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int = 1
 ) -> Any:
     """Run ``body`` so often. Reverse mode stores a state a segment, and those within one."""
 
@@ -93,8 +95,9 @@ def _select(rows: Array, x: Array, y: Array) -> Array:
     return jnp.where(jnp.expand_dims(rows, range(1, x.ndim)), x, y)
 
 
-def _slice(x: Array, start: Array, count: int) -> Array:
-    return lax.dynamic_slice_in_dim(x, start, count, allow_negative_indices=False)
+def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:
+    """A slice that starts at a traced index."""
+    return lax.dynamic_slice_in_dim(x, start, count, axis % x.ndim, allow_negative_indices=False)
 
 
 def _put(start: int, whole: Array, part: Array) -> Array:

@@ -1,23 +1,41 @@
-"""PyTorch: the fastest of three routes that the transforms in force can see through."""
+"""PyTorch: eager calls go to the backend, and traced ones to the operator."""
 
-from ..._types import Array, Arrays, Options, Task
-from . import modes
-from .fast import FAST
-from .plain import PLAIN, PlainBackend
+from typing import Any
 
+import numpy as np
+import torch
 
-class TorchBackend(PlainBackend):
-    """The backend for tensors."""
-
-    def run(self, task: Task, options: Options, *arrays: Array) -> Arrays:
-        if not modes.tracing():
-            return FAST.run(task, options, *arrays)
-        if not modes.only("Vmap"):
-            return PLAIN.run(task, options, *arrays)
-        from .operator import run
-
-        size, method, logarithmic, vectors, *_ = options
-        return tuple(run(list(arrays), task.name, size, method, logarithmic, vectors))
+from ..._algorithms.problems import Problem
+from ..._types import Array, Arrays, Shape
+from ..library import Library
+from . import backend, modes, operator
+from .namespace import NAMESPACE
 
 
-TORCH = TorchBackend(PLAIN.xp)
+class TorchLibrary(Library):
+    """The library of tensors."""
+
+    def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
+        if modes.tracing():
+            return tuple(operator.run(list(arrays), *problem))
+        return backend.TorchBackend(check).solve(problem, *arrays)
+
+    def compiling(self) -> bool:
+        return torch.compiler.is_compiling()
+
+    def from_host(self, x: Array, dtype: Any, like: Array) -> Array:
+        if isinstance(x, np.ndarray):  # a copy, as tensors are never read-only or reversed
+            x = torch.from_numpy(np.array(x, np.float64, order="C"))
+        return x.to(dtype).to(like.device)
+
+    def default_float(self, x: Array) -> Any:
+        return torch.get_default_dtype()
+
+    def broadcast_shapes(self, *shapes: Shape) -> Shape:
+        # torch.broadcast_shapes imports SymPy, and torch.compile cannot follow NumPy's.
+        if modes.tracing():
+            return tuple(torch.broadcast_shapes(*shapes))
+        return super().broadcast_shapes(*shapes)
+
+
+TORCH = TorchLibrary(NAMESPACE)

@@ -1,44 +1,54 @@
-"""A whole task as one custom operator, so that torch.compile has no loop to unroll.
+"""A whole problem as one operator, so that a tracer has no loop to unroll.
 
-Compiled code calls the operator, and the operator runs the eager code.
+Saved programs call ``diag2trid::run``, so its schema must not change. It has an autograd
+kernel of its own, because that of `torch.library.custom_op` drops forward derivatives
+without a word.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
-from ..._tasks import TASKS
-from ..._types import Arrays, Options
-from .autograd import batch_first
-from .fast import FAST
+from ..._algorithms.loops import Loop
+from ..._algorithms.problems import Problem
+from ..._algorithms.sturm import Search
+from ..._types import Array, Arrays
+from . import modes
+from .autograd import batch_first, vjp
+from .backend import TorchBackend, recorded
+
+_PROBLEM = "str task, SymInt size, str method, bool logarithmic, bool vectors"
+_library = torch.library.Library("diag2trid", "FRAGMENT")
+for _schema in "run(Tensor[] arrays", "pull_back(Tensor[] arrays, Tensor[] bars":
+    _library.define(f"{_schema}, {_PROBLEM}) -> Tensor[]", tags=(torch.Tag.pt2_compliant_tag,))
+run, pull_back = torch.ops.diag2trid.run.default, torch.ops.diag2trid.pull_back.default
 
 
-@torch.library.custom_op("diag2trid::run", mutates_args=())
-def run(
-    arrays: list[Tensor], task: str, size: int, method: str, logarithmic: bool, vectors: bool
-) -> list[Tensor]:
-    """Run the task of this name, without checking values."""
-    options = Options(size, method, logarithmic, vectors)
+class _Unrolled(TorchBackend):
+    """Array code that any transform sees through, but for the search, which none needs to."""
+
+    def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
+        if type(loop) is Search and modes.below_autograd():
+            return lambda *x: tuple(run(list(x), *Problem("search", x[0].shape[-1])))
+        return None
+
+    def implicit(self, refine: Callable[..., Array], root: Array, *tensors: Array) -> Array:
+        return refine(root, *tensors)
+
+
+def _run(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
     with torch.no_grad():
-        return _fresh(FAST.run(TASKS[task], options, *arrays))
+        return _fresh(TorchBackend().solve(Problem(*problem), *arrays))
 
 
-@torch.library.custom_op("diag2trid::pull_back", mutates_args=())
-def pull_back(
-    arrays: list[Tensor],
-    bars: list[Tensor],
-    task: str,
-    size: int,
-    method: str,
-    logarithmic: bool,
-    vectors: bool,
-) -> list[Tensor]:
-    """The cotangents of `run`'s arrays, from those of its results."""
-    options = Options(size, method, logarithmic, vectors)
-    # Ordinary autograd is switched off inside an operator; torch.func is not.
-    vjp = torch.func.vjp(lambda *x: FAST.run(TASKS[task], options, *x), *arrays)[1]
-    return _fresh(vjp(tuple(bars)))
+def _pull_back(arrays: list[Tensor], bars: list[Tensor], *problem: Any) -> list[Tensor]:
+    solve = functools.partial(TorchBackend().solve, Problem(*problem))
+    with torch.no_grad(), modes.above_autograd() as done:
+        return _fresh(vjp(solve, arrays, tuple(bars)) if done else torch.func.vjp(solve, *arrays)[1](tuple(bars)))
 
 
 def _fresh(tensors: Arrays) -> list[Tensor]:
@@ -46,30 +56,50 @@ def _fresh(tensors: Arrays) -> list[Tensor]:
     return [x.clone(memory_format=torch.contiguous_format) for x in tensors]
 
 
-@run.register_fake
-def _run_shapes(arrays: list[Tensor], task: str, *options: Any) -> list[Tensor]:
+class _Recorded(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, problem: Problem, *arrays: Tensor) -> Arrays:
+        ctx.problem = problem
+        ctx.save_for_backward(*arrays)
+        with modes.below_autograd()():
+            return tuple(run(list(arrays), *problem))
+
+    @staticmethod
+    def backward(ctx: Any, *bars: Tensor) -> Any:
+        if torch.is_grad_enabled() or modes.transforms():  # this is differentiated in turn
+            solve = functools.partial(_Unrolled().solve, ctx.problem)
+            return None, *vjp(solve, ctx.saved_tensors, bars)
+        return None, *pull_back(list(ctx.saved_tensors), list(bars), *ctx.problem)
+
+
+def _differentiate(arrays: list[Tensor], *fields: Any) -> list[Tensor]:
+    problem, reverse = Problem(*fields), recorded(*arrays)
+    forward = any(unpack_dual(x, level=0).tangent is not None for x in arrays)  # the only level
+    if forward or (reverse and not modes.only("Vmap")) or not modes.below_autograd():
+        return _fresh(_Unrolled().solve(problem, *arrays))
+    if reverse:
+        return list(_Recorded.apply(problem, *arrays))
+    with modes.below_autograd()():
+        return list(run(arrays, *problem))
+
+
+def _run_shapes(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
     batch = arrays[0].shape[:-1]
-    return [arrays[0].new_empty((*batch, *s)) for s in TASKS[task].shapes(Options(*options))]
+    return [arrays[0].new_empty((*batch, *shape)) for shape in Problem(*problem).shapes()]
 
 
-@pull_back.register_fake
 def _pull_back_shapes(arrays: list[Tensor], *_: Any) -> list[Tensor]:
     return [x.new_empty(x.shape) for x in arrays]
 
 
-@run.register_vmap
-def _run_mapped(info: Any, in_dims: Any, arrays: list[Tensor], *rest: Any) -> Any:
-    results = run(batch_first(info.batch_size, in_dims[0], arrays), *rest)
+def _run_mapped(info: Any, in_dims: Any, arrays: list[Tensor], *problem: Any) -> Any:
+    results = run(batch_first(info.batch_size, in_dims[0], arrays), *problem)
     return results, [0] * len(results)
 
 
-def _save(ctx: Any, inputs: Any, output: Any) -> None:
-    ctx.save_for_backward(*inputs[0])
-    ctx.rest = inputs[1:]
-
-
-def _backward(ctx: Any, bars: list[Tensor]) -> Any:
-    return pull_back(list(ctx.saved_tensors), bars, *ctx.rest), *[None] * len(ctx.rest)
-
-
-run.register_autograd(_backward, setup_context=_save)
+_library.impl("run", _run, "CompositeExplicitAutograd")
+_library.impl("run", _differentiate, "Autograd")
+_library.impl("pull_back", _pull_back, "CompositeExplicitAutograd")
+torch.library.register_fake(run, _run_shapes, lib=_library)
+torch.library.register_fake(pull_back, _pull_back_shapes, lib=_library)
+torch.library.register_vmap(run, _run_mapped, lib=_library)

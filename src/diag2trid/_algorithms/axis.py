@@ -1,0 +1,84 @@
+"""What the algorithms do along the last axis, by name.
+
+A kernel that lays its spectra out in another way supplies its own form of these functions,
+and can then compile `measure` as it stands.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from array_api_extra import pad as pad_axes
+
+from .._types import Array, Arrays
+from .loops import Sort
+from .protocol import Backend
+
+
+def argsort(backend: Backend, keys: Arrays) -> Array:
+    """The stable ascending order, by the first key first."""
+    return backend.run(Sort(), *map(backend.xp.constant, keys))[0]
+
+
+def take(backend: Backend, x: Array, order: Array) -> Array:
+    """``x`` in this order."""
+    return backend.xp.take_along_axis(x, order, axis=-1)
+
+
+def least(backend: Backend, x: Array) -> Array:
+    """The minimum, as a constant. Like the next three, it keeps the axis."""
+    return backend.xp.min(backend.xp.constant(x), axis=-1, keepdims=True)
+
+
+def greatest(backend: Backend, x: Array) -> Array:
+    """The maximum, as a constant."""
+    return backend.xp.max(backend.xp.constant(x), axis=-1, keepdims=True)
+
+
+def every(backend: Backend, flags: Array) -> Array:
+    """Whether all hold."""
+    return backend.xp.all(flags, axis=-1, keepdims=True)
+
+
+def count(backend: Backend, flags: Array) -> Array:
+    """How many hold."""
+    xp = backend.xp
+    return xp.sum(xp.astype(flags, xp.int32), axis=-1, keepdims=True, dtype=xp.int32)
+
+
+def spread(backend: Backend, x: Array, like: Array) -> Array:
+    """One number a spectrum, ready to meet ``like``. Here, broadcasting does that."""
+    return x
+
+
+def following(backend: Backend, x: Array, last: Array) -> Array:
+    """The entry after each, and ``last`` after the last."""
+    return backend.xp.concat([x[..., 1:], last], axis=-1)
+
+
+def preceding(backend: Backend, x: Array, reach: Array) -> Array:
+    """The entry ``reach`` places before each, or zero."""
+    xp = backend.xp
+    return xp.where(index(backend, x) >= reach, xp.roll(x, reach, axis=-1), 0.0)
+
+
+def doubling(backend: Backend, body: Callable[..., Arrays], state: Arrays, fixed: Any) -> Any:
+    """Repeat ``state = body(backend, reach, state, fixed)`` for reach = 1, 2, 4, ... < n."""
+    turns = (state[0].shape[-1] - 1).bit_length()
+    return backend.scan(lambda x, i: (body(backend, 1 << i, x, fixed), ()), state, turns)[0]
+
+
+def index(backend: Backend, x: Array, dtype: Any = None) -> Array:
+    """0, 1, 2, ... with as many axes as ``x`` has; integers by default."""
+    xp, n = backend.xp, x.shape[-1]
+    numbers = xp.arange(n, dtype=xp.int32 if dtype is None else dtype, device=xp.device_of(x))
+    return xp.reshape(numbers, (1,) * (x.ndim - 1) + (n,))
+
+
+def ascending(backend: Backend, x: Array) -> Array:
+    """``x``, sorted."""
+    return take(backend, x, argsort(backend, (x,)))
+
+
+def pad(x: Array, length: int) -> Array:
+    """``x`` with zeros after it, to this length."""
+    return pad_axes(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])])

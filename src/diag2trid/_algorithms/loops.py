@@ -1,0 +1,149 @@
+"""The loops that take the time, as values that a backend can hand to a kernel.
+
+Each has a plain form in array code, which defines it. Its operands and results are arrays
+of one floating type and one batch shape, with one more axis each.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from .._types import Array, Arrays
+from . import givens
+from .protocol import Backend
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A computation that a kernel may take over."""
+
+    # What gives its derivatives: "none" if it has none, "adjoint" for the loop `Adjoint`,
+    # and "plain" for autodiff of the plain form.
+    derivative: ClassVar[str] = "plain"
+    composite: ClassVar[bool] = False  # whether the plain form is made of other loops
+
+    def plain(self, backend: Backend, *arrays: Array) -> Arrays:
+        """The results, by array code."""
+        raise NotImplementedError
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        """The length of each result, from those of the operands."""
+        raise NotImplementedError
+
+    def active(self) -> int:
+        """How many operands, from the first, an adjoint gives cotangents for."""
+        raise NotImplementedError
+
+    def family(self) -> object:
+        """What loops have in common if one compiled kernel serves them all."""
+        return type(self)
+
+
+@dataclass(frozen=True)
+class Adjoint(Loop):
+    """From a loop's operands and its results' cotangents to its operands' cotangents."""
+
+    loop: Loop
+    operands: int  # how many the loop has
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return operands[: self.loop.active()]
+
+    def family(self) -> object:
+        return Adjoint, self.loop.family()
+
+
+@dataclass(frozen=True)
+class Sort(Loop):
+    """From one to three keys to their stable order, in integers."""
+
+    derivative = "none"
+
+    def plain(self, backend: Backend, *keys: Array) -> Arrays:
+        return (backend.xp.lexsort(*keys),)
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return operands[:1]
+
+
+@dataclass(frozen=True)
+class Chase(Loop):
+    """From nodes, amplitudes and rescales to the leading rows (a, b) of `givens.step`."""
+
+    size: int
+    derivative = "adjoint"
+
+    def plain(self, backend: Backend, *measure: Array) -> Arrays:
+        rows = backend.wavefront(givens.step, *self.start(backend, *measure))
+        return tuple(backend.xp.moveaxis(x, 0, -1) for x in rows)
+
+    def start(self, backend: Backend, *measure: Array) -> tuple[Arrays, Array, Arrays]:
+        """The rows, nodes and carries, laid out for `Backend.wavefront`."""
+        xp = backend.xp
+        nodes, amplitudes, rescales = (xp.moveaxis(x, -1, 0) for x in measure)
+        rows, carries = givens.start(nodes, amplitudes, rescales, xp.zeros_like(nodes))
+        return tuple(x[: self.size, ...] for x in rows), nodes, carries
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return self.size, self.size
+
+    def active(self) -> int:
+        return 2  # the rescales only choose units, which the bands do not depend on
+
+
+@dataclass(frozen=True)
+class ChaseWithVectors(Loop):
+    """`Chase` to the last row, with the flattened eigenvector matrix as a third result."""
+
+    def plain(self, backend: Backend, *measure: Array) -> Arrays:
+        xp, (*batch, n) = backend.xp, measure[0].shape
+        rows, nodes, carries = Chase(n).start(backend, *measure)
+        ones = xp.ones_like(nodes)
+        identity = xp.eye(n, dtype=nodes.dtype, device=xp.device_of(nodes))
+        units = ones[..., None] * xp.reshape(identity, (n, *[1] * len(batch), n))
+        rows, carries = (*rows, ones, xp.zeros_like(units)), (*carries, units)
+        a, b, _, U = backend.wavefront(givens.step_with_vectors, rows, nodes, carries)
+        U = xp.reshape(xp.moveaxis(U, 0, -2), (*batch, n * n))
+        return xp.moveaxis(a, 0, -1), xp.moveaxis(b, 0, -1), U
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return operands[0], operands[0], operands[0] ** 2
+
+
+class Recurrence(NamedTuple):
+    """An elementwise step that runs down the rows of a matrix, at many points at once.
+
+    ``step(xp, limits, k, row, point, state)`` returns the state after row k. The adjoint
+    also takes that state's cotangent. It returns the cotangents of the row, of the point's
+    first number, and of the state before.
+    """
+
+    step: Callable[..., Arrays]
+    row: int  # numbers in a row
+    point: int  # numbers in a point
+    start: tuple[float, ...]  # the state before the first row
+    adjoint: Callable[..., tuple[Arrays, Array, Arrays]] | None = None
+
+
+@dataclass(frozen=True)
+class Fold(Loop):
+    """From the rows and then the points of a recurrence to its final state."""
+
+    recurrence: Recurrence
+
+    @property
+    def derivative(self) -> str:  # type: ignore[override]
+        return "adjoint" if self.recurrence.adjoint else "none"
+
+    def plain(self, backend: Backend, *arrays: Array) -> Arrays:
+        split = self.recurrence.row
+        return backend.fold(self.recurrence, arrays[:split], arrays[split:])
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return operands[-1:] * len(self.recurrence.start)
+
+    def active(self) -> int:
+        return self.recurrence.row + 1
+
+    def family(self) -> object:
+        return self.recurrence

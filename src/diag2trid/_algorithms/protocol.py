@@ -1,0 +1,48 @@
+"""All that an algorithm may ask of an array library."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+from .._types import Array, Arrays
+
+# The 2024.12 array API, with the additions of `namespace.Extended`.
+Namespace: TypeAlias = Any
+
+Body: TypeAlias = Callable[[Arrays, Array], tuple[Arrays, Arrays]]
+
+
+class Backend(Protocol):
+    """A namespace, the loops that the array API lacks, and two ways to look at a value."""
+
+    xp: Namespace
+
+    def run(self, loop: Any, *arrays: Array) -> Arrays:
+        """The results of a `Loop`: from a kernel if there is one, else from its plain form."""
+
+    def kernel(self, loop: Any, *arrays: Array) -> Callable[..., Arrays] | None:
+        """What `run` would call with these arrays, if not the plain form."""
+
+    def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
+        """Repeat ``state, outputs = body(state, i)``; stack the outputs on a new first axis.
+
+        The state may shrink. ``body`` must not mind if it is refilled with zeros at the end.
+        """
+
+    def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
+        """Take node m, with its carry, past rows 0 to m. Both count along the first axis."""
+
+    def fold(self, recurrence: Any, rows: Arrays, points: Arrays) -> Arrays:
+        """The state of a `Recurrence` at each of the points, after all the rows."""
+
+    def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
+        """``root``, with the derivatives of ``refine(root, *arrays)``, which has its value."""
+
+    def require(self, valid: Array) -> None:
+        """If values are being checked, end in `BadValuesError` unless all is valid."""
+
+    def certain(self, flags: Array, wait: bool = False) -> bool:
+        """Whether all are known to hold. With ``wait``, a checked call awaits the device."""
+
+
+class BadValuesError(Exception):
+    """The problem has no answer. The one argument is what `Backend.require` was given."""

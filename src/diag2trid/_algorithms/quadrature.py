@@ -1,0 +1,87 @@
+"""Two tools for quadrature rules: fixed nodes, and the matrix from moments."""
+
+from .._types import Array, Arrays
+from .axis import every, greatest, index, pad
+from .loops import Fold
+from .protocol import Backend
+from .scaling import nan_unless
+from .twisted import HALF
+
+
+def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
+    """The bands with their last row changed to have one or two given eigenvalues.
+
+    x is an eigenvalue if (x − aₙ) z = bₙ₋₁² y, where y and z are what the three-term
+    recurrence brings down from the rows above when bₙ₋₁ is 1. That is linear in aₙ and bₙ₋₁².
+    """
+    xp, n, both = backend.xp, a.shape[-1], x.shape[-1] == 2
+    finite = every(backend, xp.isfinite(xp.concat([a, b, x], axis=-1)))
+    kept = b[..., : n - 1 - both]
+    valid = finite & every(backend, kept != 0)
+    if n == 1:
+        backend.require(valid)
+        return nan_unless(xp, valid, x), b
+
+    scale = greatest(backend, xp.abs(xp.concat([a[..., :-1], kept, x], axis=-1)))
+    scale = xp.exp2(xp.exponent(scale))
+    x, links = x / scale, kept / scale
+    if both:
+        links = xp.concat([links, xp.ones_like(scale)], axis=-1)
+    y, z, *_ = backend.run(Fold(HALF), a[..., :-1] / scale, links, x, xp.full_like(x, n))
+
+    if both:
+        (x1, x2), (y1, y2), (z1, z2) = ((v[..., :1], v[..., 1:]) for v in (x, y, z))
+        determinant = y1 * z2 - y2 * z1
+        square = (x1 - x2) * z1 * z2 / determinant
+        last = (x2 * y1 * z2 - x1 * y2 * z1) / determinant * scale
+        link = xp.sqrt(square) * scale
+        valid = valid & (link > 0) & xp.isfinite(link)
+        b = xp.concat([kept, xp.where(b[..., -1:] < 0, -link, link)], axis=-1)
+    else:
+        last = (x - y / z) * scale
+    valid = valid & xp.isfinite(last)
+    backend.require(valid)
+    a = xp.concat([a[..., :-1], last], axis=-1)
+    return nan_unless(xp, valid, a), nan_unless(xp, valid, b)
+
+
+def from_moments(backend: Backend, moments: Array, *basis: Array) -> Arrays:
+    """The modified Chebyshev algorithm, for moments of the powers or of a basis (α, β).
+
+    The basis has x pₗ = upperₗ pₗ₊₁ + αₗ pₗ + lowerₗ pₗ₋₁. Row k of the table holds the
+    integrals of pₗ times the measure's own polynomial of degree k. It is zero before place
+    k, and is scaled to 1 there, so that nothing underflows as monic polynomials would.
+    """
+    xp, length = backend.xp, moments.shape[-1]
+    place, finite = index(backend, moments), every(backend, xp.isfinite(moments))
+    alpha, upper = xp.zeros_like(moments), xp.ones_like(moments)
+    lower = alpha
+    if basis:
+        alpha, beta = basis
+        finite = finite & every(backend, xp.isfinite(alpha))
+        finite = finite & every(backend, xp.isfinite(beta) & (beta != 0))
+        upper = pad(beta, length)
+        lower = xp.roll(upper, 1, axis=-1)
+
+    def next_row(state: Arrays, k: Array) -> tuple[Arrays, Arrays]:
+        before, row = state
+        r = upper * xp.roll(row, -1, axis=-1) + alpha * row + lower * xp.roll(row, 1, axis=-1)
+        r = r - before
+        a = r[..., k, None]
+        # Each row is known in one place fewer at its far end.
+        r = xp.where((place > k) & (place < length - 1 - k), r - a * row, 0.0)
+        pivot, link = r[..., k + 1, None], upper[..., k, None]
+        r = r / xp.where(pivot == 0, 1.0, pivot)
+        return (link * row, r), (a[..., 0], pivot[..., 0])
+
+    mass = moments[..., :1]
+    _, rows = backend.scan(next_row, (xp.zeros_like(moments), moments / mass), length // 2)
+    a, pivots = (xp.moveaxis(x, 0, -1) for x in rows)
+    links = upper[..., : length // 2 - 1]
+    pivots = xp.where(links < 0, -pivots[..., :-1], pivots[..., :-1])  # b² = link · pivot
+    held = xp.concat([finite & (mass > 0), (pivots > 0) & xp.isfinite(pivots)], axis=-1)
+    held = held & xp.isfinite(a)
+    backend.require(held)
+    valid = every(backend, held)
+    b = xp.sqrt(nan_unless(xp, valid, pivots)) * xp.sqrt(xp.abs(links))
+    return nan_unless(xp, valid, a), b

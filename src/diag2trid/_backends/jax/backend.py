@@ -1,0 +1,77 @@
+"""The loops rolled in `lax`. Every derivative is JAX's own, so all transforms compose."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ..._algorithms.loops import Loop, Recurrence
+from ..._algorithms.protocol import Body
+from ..._algorithms.scaling import limits_of
+from ..._types import Array, Arrays
+from . import wavefront
+from .namespace import NAMESPACE, aligned
+
+
+class LaxBackend:
+    """See `Backend`. One serves one trace, and gathers what is to be checked after it."""
+
+    xp = NAMESPACE
+
+    def __init__(self) -> None:
+        self.required: list[Array] = []
+
+    def run(self, loop: Loop, *arrays: Array) -> Arrays:
+        kernel = self.kernel(loop, *arrays)
+        return kernel(*arrays) if kernel else loop.plain(self, *arrays)
+
+    def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
+        return None
+
+    def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
+        def refilled(old: Arrays, i: Array) -> tuple[Arrays, Arrays]:
+            new, outputs = body(old, i)
+            return jax.tree.map(_refill, new, old), outputs
+
+        turns = jnp.arange(count, dtype=jnp.int32)
+        return lax.scan(wavefront.recomputed(refilled), state, turns)
+
+    def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
+        return wavefront.run(step, rows, nodes, carries)
+
+    def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
+        n, x = rows[0].shape[-1], aligned(*rows, *points)[len(rows)]
+        start = aligned(x, *(jnp.full_like(x, value) for value in recurrence.start))[1:]
+        segments = math.isqrt(n) if recurrence.adjoint and n > wavefront.SHORT else 1
+        count = n + -n % segments
+
+        def advance(state: tuple[Array, Arrays], _: None) -> tuple[tuple[Array, Arrays], None]:
+            k, old = state
+            row = [wavefront.piece(x, jnp.minimum(k, n - 1), 1, axis=-1) for x in rows]
+            new = recurrence.step(self.xp, limits_of(self.xp, x), k.astype(x.dtype), row, points, old)
+            if count > n:
+                new = jax.tree.map(functools.partial(jnp.where, k < n), new, old)
+            return (k + 1, new), None
+
+        return wavefront.repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start  # type: ignore[no-any-return]
+
+    def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
+        given = jax.custom_jvp(lambda root, *_: root)
+        given.defjvp(lambda primals, tangents: jax.jvp(refine, primals, tangents))
+        return given(root, *arrays)
+
+    def require(self, valid: Array) -> None:
+        self.required.append(valid.astype(bool))
+
+    def certain(self, flags: Array, wait: bool = False) -> bool:
+        return False
+
+
+def _refill(new: Array, old: Array) -> Array:
+    if new.shape == old.shape:
+        return new
+    return jnp.pad(new, [(0, m - k) for m, k in zip(old.shape, new.shape, strict=True)])

@@ -1,0 +1,122 @@
+"""A loop as a JAX primitive, which becomes a call of a kernel on a CPU and `lax` code elsewhere.
+
+    loop ──jvp──▶ Tangent(loop) ◀──transpose──▶ Adjoint(loop)
+
+So reverse mode runs two kernels. Forward mode, higher derivatives and exports are lowered
+from the plain form, as JAX itself differentiates it.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from ... import _kernels
+from ..._algorithms.loops import Adjoint, Loop, Sort
+from ..._types import Array, Arrays
+from .backend import LaxBackend
+from .namespace import aligned
+
+loop_p = Primitive("diag2trid_loop")
+loop_p.multiple_results = True
+
+
+class KernelBackend(LaxBackend):
+    """The backend where there is a kernel for the CPU."""
+
+    def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
+        return functools.partial(_bind, loop)
+
+
+@dataclass(frozen=True)
+class Tangent(Loop):
+    """From a loop's operands and the tangents of the active ones to its results' tangents."""
+
+    loop: Loop
+    operands: int
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return self.loop.lengths(*operands[: self.operands])
+
+
+def _bind(loop: Loop, *arrays: Array) -> Arrays:
+    return tuple(loop_p.bind(*arrays, loop=loop))
+
+
+def _plain(*arrays: Array, loop: Loop) -> Arrays:
+    if not isinstance(loop, Tangent | Adjoint):
+        return loop.plain(LaxBackend(), *arrays)
+    inner, active, linear = loop.loop, loop.loop.active(), arrays[loop.operands :]
+
+    def function(*varied: Array) -> Arrays:
+        return _plain(*varied, *arrays[active : loop.operands], loop=inner)
+
+    if isinstance(loop, Tangent):
+        return tuple(jax.jvp(function, arrays[:active], linear)[1])
+    return tuple(jax.vjp(function, *arrays[:active])[1](linear))
+
+
+def _shapes(*avals: Any, loop: Loop) -> list[Any]:
+    """``update`` keeps the sharding, and the axes that vary under `shard_map`."""
+    lengths = loop.lengths(*(x.shape[-1] for x in avals))
+    dtype = np.dtype(np.int32) if isinstance(loop, Sort) else avals[0].dtype
+    likes = avals if isinstance(loop, Adjoint) else [avals[0]] * len(lengths)
+    return [
+        like.update(shape=(*like.shape[:-1], length), dtype=dtype, weak_type=False)
+        for like, length in zip(likes, lengths, strict=False)
+    ]
+
+
+def _mapped(arrays: Arrays, axes: Any, *, loop: Loop) -> tuple[Arrays, list[int]]:
+    # The operands of a linear loop must not come to depend on what it is linear in.
+    align = functools.partial(aligned, leaders=getattr(loop, "operands", None))
+    results = _bind(loop, *jax.vmap(align, tuple(axes))(*arrays))
+    return results, [0] * len(results)
+
+
+def _differentiated(arrays: Arrays, dots: Arrays, *, loop: Loop) -> Any:
+    if loop.derivative == "none":
+        results = _bind(loop, *arrays)
+        zero = np.zeros(results[0].shape, jax.dtypes.float0) if isinstance(loop, Sort) else None
+        return results, [jnp.zeros_like(x) if zero is None else zero for x in results]
+    dots = tuple(map(ad.instantiate_zeros, dots))
+    if loop.derivative == "adjoint":
+        tangent = Tangent(loop, len(arrays))
+        return _bind(loop, *arrays), _bind(tangent, *arrays, *dots[: loop.active()])
+    if loop.composite:  # its parts have kernels and adjoints of their own
+        return jax.jvp(functools.partial(loop.plain, KernelBackend()), tuple(arrays), dots)
+    return jax.jvp(functools.partial(_plain, loop=loop), tuple(arrays), dots)
+
+
+def _transposed(bars: Arrays, *arrays: Array, loop: Tangent | Adjoint) -> list[Array]:
+    other = (Adjoint if isinstance(loop, Tangent) else Tangent)(loop.loop, loop.operands)
+    found = _bind(other, *arrays[: loop.operands], *map(ad.instantiate_zeros, bars))
+    pairs = zip(arrays[loop.operands :], found, strict=True)
+    return [None] * loop.operands + [y if ad.is_undefined_primal(x) else None for x, y in pairs]
+
+
+_lower_plain = mlir.lower_fun(_plain)
+
+
+def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
+    parameters = getattr(context.module_context, "lowering_parameters", None)
+    if not getattr(parameters, "for_export", True) and not isinstance(loop, Tangent):
+        dtype = context.avals_in[0].dtype.name
+        if found := _kernels.find("jax", "cpu", dtype, loop):
+            return found[1](loop, context, *operands)
+    return _lower_plain(context, *operands, loop=loop)
+
+
+loop_p.def_impl(_plain)
+loop_p.def_abstract_eval(_shapes)
+batching.primitive_batchers[loop_p] = _mapped
+ad.primitive_jvps[loop_p] = _differentiated
+ad.primitive_transposes[loop_p] = _transposed
+mlir.register_lowering(loop_p, _lower_plain)
+mlir.register_lowering(loop_p, _lower_on_cpu, platform="cpu")

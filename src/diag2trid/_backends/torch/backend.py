@@ -1,0 +1,66 @@
+"""The fastest way to run a loop that the transforms in force can see through."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+
+import torch
+
+from ..._algorithms.loops import Loop
+from ..._algorithms.problems import Problem
+from ..._algorithms.protocol import BadValuesError
+from ..._types import Array, Arrays
+from ..._kernels.eager import EagerBackend
+from . import kernels, modes
+from .autograd import Node
+from .namespace import NAMESPACE
+
+
+class TorchBackend(EagerBackend):
+    """The backend for tensors."""
+
+    def __init__(self, check: bool = False) -> None:
+        super().__init__(NAMESPACE, check)
+
+    def solve(self, problem: Problem, *tensors: Array) -> Arrays:
+        """The results, whatever autocast is set to."""
+        kind = tensors[0].device.type
+        casting = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+        with torch.autocast(kind, enabled=False) if casting else contextlib.nullcontext():
+            return tuple([x.contiguous() for x in problem.solve(self, *tensors)])
+
+    def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
+        if not modes.transforms() and not recorded(*tensors):
+            return kernels.find(loop, *tensors)
+        passes = {"none": ("Vmap", "Grad", "Jvp"), "adjoint": ("Vmap", "Grad")}
+        if loop.derivative in passes and modes.only(*passes[loop.derivative]):
+            return functools.partial(Node.apply, self, loop)
+        return None
+
+    def implicit(self, refine: Callable[..., Array], root: Array, *tensors: Array) -> Array:
+        return refine(root, *tensors) if modes.transforms() or recorded(*tensors) else root
+
+    def require(self, valid: Array) -> None:
+        if self.check and _all(valid) is False:
+            raise BadValuesError(valid)
+
+    def certain(self, flags: Array, wait: bool = False) -> bool:
+        if wait and self.check:
+            return bool(_all(flags))
+        free = flags.is_cpu and modes.ordinary(flags) and modes.only() and not modes.tracing()
+        return bool(free and flags.numpy().all())
+
+
+def recorded(*tensors: torch.Tensor) -> bool:
+    """Whether reverse mode is following any of these."""
+    return torch.is_grad_enabled() and any(x.requires_grad for x in tensors)
+
+
+def _all(flags: torch.Tensor) -> bool | None:
+    """Whether all hold, or None if they cannot be read."""
+    kinds = modes.transforms()
+    if flags.is_meta or "Vmap" in kinds:
+        return None
+    with contextlib.suppress(RuntimeError if kinds == modes.UNKNOWN else ()):  # type: ignore[arg-type]
+        return bool(flags.all())
+    return None

@@ -1,0 +1,28 @@
+"""A loop on tensors by whichever kernel serves them, unseen by autograd."""
+
+from collections.abc import Callable
+
+import torch
+
+from ... import _kernels
+from ..._algorithms.loops import Loop
+from ..._types import Arrays
+from . import modes
+
+
+def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
+    """What runs this loop on these tensors, if a kernel can."""
+    if modes.tracing() or modes.transforms() or not all(map(modes.ordinary, tensors)):
+        return None
+    dtype = str(tensors[0].dtype).removeprefix("torch.")
+    if not (found := _kernels.find("torch", str(tensors[0].device), dtype, loop)):
+        return None
+    kernel, run = found
+
+    def on_tensors(*tensors: torch.Tensor) -> Arrays:
+        if kernel.arrays == "torch":
+            return tuple(run(loop, [x.detach() for x in tensors], None))
+        views = [x.numpy(force=True) for x in tensors]
+        return tuple(map(torch.from_numpy, run(loop, views, torch.get_num_threads())))
+
+    return on_tensors

@@ -1,0 +1,57 @@
+"""PyTorch as the algorithms see it."""
+
+from collections.abc import Sequence
+
+import array_api_compat.torch
+import torch
+
+from ..._algorithms.namespace import Extended
+from ..._types import Array
+
+
+class TorchNamespace(Extended):
+    """Functions that every transform supports, and that dispatch few operations."""
+
+    def constant(self, x: Array) -> Array:
+        return x.detach()
+
+    def copy(self, x: Array) -> Array:
+        return x.clone(memory_format=torch.contiguous_format)
+
+    def clip(self, x: Array, low: float, high: float) -> Array:
+        return x.clamp(low, high)
+
+    def concat(self, parts: Sequence[Array], axis: int = 0) -> Array:
+        return torch.cat(tuple(parts), axis)
+
+    def maximum(self, x: Array, y: Array) -> Array:
+        return torch.maximum(x, y) if torch.is_tensor(y) else x.clamp_min(y)
+
+    def minimum(self, x: Array, y: Array) -> Array:
+        return torch.minimum(x, y) if torch.is_tensor(y) else x.clamp_max(y)
+
+    def where(self, condition: Array, x: Array, y: Array) -> Array:
+        return torch.where(condition, x, y)
+
+    def moveaxis(self, x: Array, source: int, target: int) -> Array:
+        return x.movedim((source,), (target,))
+
+    def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
+        return torch.gather(x, axis, order.long())
+
+    def matmul(self, x: Array, y: Array) -> Array:
+        if x.dtype == torch.float64:
+            return x @ y
+        # Global settings, and autocast around a backward pass, would run a float32 product
+        # in TF32 or bfloat16. They leave elementwise arithmetic alone.
+        if y.shape[-1] == 1:
+            return (x * y.mT).sum(-1, keepdim=True)
+        if x.shape[-2] == 1:
+            return (x.mT * y).sum(-2, keepdim=True)
+        product = x[..., :1] * y[..., :1, :]
+        for k in range(1, x.shape[-1]):
+            product = torch.addcmul(product, x[..., k, None], y[..., k, None, :])
+        return product
+
+
+NAMESPACE = TorchNamespace(array_api_compat.torch)

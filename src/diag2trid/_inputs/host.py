@@ -1,0 +1,114 @@
+"""Lists, Series, NumPy arrays and the like, and what would be lost in converting them."""
+
+import numbers
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._backends import NUMPY, library_of
+from .._types import Array
+
+_NATIVE = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def on_host(name: str, x: Any) -> Array:
+    """``x`` as a plain NumPy array of real numbers."""
+    if type(x) is np.ndarray and x.dtype in _NATIVE:
+        return x
+    _require_plain(name, x)
+    try:
+        array = np.arange(x.start, x.stop, x.step) if isinstance(x, range) else np.asarray(x)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is ragged. Pad the rows to one length, with zero weights and size= if "
+            "they are eigenvalues."
+        ) from error
+    if array.dtype.kind in "SUT":
+        raise TypeError(f"{name} is text. Pass real numbers.")
+    if array.dtype.kind == "O":
+        return _from_objects(name, array)
+    if array.dtype.name == "bfloat16":
+        return array.astype(np.float32)
+    require_real(name, np, array.dtype)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def require_real(name: str, xp: Any, dtype: Any) -> None:
+    if xp.isdtype(dtype, ("real floating", "integral")):
+        return
+    if xp.isdtype(dtype, "complex floating"):
+        advice = (
+            "If the imaginary parts are rounding errors, pass its .real; the eigenvalues of a "
+            "symmetric matrix come out real from eigvalsh."
+        )
+        if name == "off_diagonal":
+            advice = "Pass its abs: that has the Hermitian matrix's eigenvalues and weights."
+        raise TypeError(f"{name} is complex ({dtype}). {advice}")
+    kind = "boolean" if xp.isdtype(dtype, "bool") else f"of type {dtype}"
+    raise TypeError(f"{name} is {kind}. Pass real numbers.")
+
+
+def require_unmasked(name: str, x: Any) -> None:
+    """Refuse the masked arrays of NumPy and astropy, in a Dask array or a quantity too."""
+    for inner in x, getattr(x, "_meta", None), getattr(x, "_magnitude", None):
+        if isinstance(inner, np.ma.MaskedArray) or hasattr(type(inner), "unmasked"):
+            raise TypeError(
+                f"{name} is a masked array. Leave out the masked entries, or fill them and "
+                "give them zero weight."
+            )
+
+
+def require_one_unit(given: dict[str, Any]) -> None:
+    """Refuse quantities that are on one scale and in two units: conversion drops the units."""
+    found = [(name, unit) for name, x in given.items() for unit in _units(x)]
+    for name, unit in found[1:]:
+        if unit != found[0][1]:
+            first, second = (f"in {u}" if u else "without a unit" for u in (found[0][1], unit))
+            raise TypeError(
+                f"{found[0][0]} is {first} and {name} is {second}. Convert them to one unit."
+            )
+
+
+def _units(x: Any) -> list[Any]:
+    """The units of astropy, pint or unyt in an argument; None stands for plain numbers."""
+    if isinstance(x, list | tuple):
+        if set(map(type, x)) <= {float, int}:
+            return [None] * bool(x)
+        return [unit for item in x for unit in _units(item)]
+    if type(x) is np.ndarray:
+        return [None] * bool(x.size)
+    x = getattr(x, "_meta", x)
+    unit = getattr(x, "unit", getattr(x, "units", None))
+    known = type(unit).__module__.partition(".")[0] in ("astropy", "pint", "unyt")
+    return [unit if known and str(unit) not in ("", "dimensionless") else None]
+
+
+def _require_plain(name: str, x: Any) -> None:
+    """Refuse what NumPy would convert with a loss: of a mask, a device or a gradient."""
+    if isinstance(x, list | tuple):
+        if not set(map(type, x)) <= {float, int}:
+            for item in x:
+                if isinstance(item, bool | np.bool_):
+                    raise TypeError(f"{name} holds the boolean {item}. Pass real numbers.")
+                _require_plain(name, item)
+        return
+    require_unmasked(name, x)
+    if (library := library_of(x)) and library is not NUMPY:
+        raise TypeError(
+            f"{name} is a sequence of {library.name} arrays. Stack them into one array."
+        )
+
+
+def _from_objects(name: str, array: Array) -> Array:
+    """Large integers, fractions and decimals, as floats."""
+    for item in array.flat:
+        if isinstance(item, complex):
+            require_real(name, np, np.dtype(complex))
+        if isinstance(item, bool) or not isinstance(item, numbers.Real | Decimal):
+            raise TypeError(f"{name} holds a {type(item).__name__}. Pass real numbers.")
+    try:
+        return array.astype(np.float64)
+    except OverflowError:
+        advice = "Pass log_weights instead" if name == "weights" else "Scale it down"
+        raise ValueError(f"{name} holds a number too large for a float. {advice}.") from None

@@ -1,0 +1,53 @@
+"""A recurrence as a Python loop over rows, forwards and backwards."""
+
+import math
+
+from ..._algorithms.loops import Recurrence
+from ..._algorithms.protocol import Namespace
+from ..._algorithms.scaling import limits_of
+from ..._types import Array, Arrays
+
+
+def run(xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
+    """See `Backend.fold`."""
+    state = tuple(xp.full_like(points[0], x) for x in recurrence.start)
+    return _advance(xp, recurrence, rows, points, state, range(rows[0].shape[-1]))
+
+
+def pull_back(xp: Namespace, recurrence: Recurrence, *arrays: Array) -> Arrays:
+    """See `Adjoint`. About √n states are kept, and the rows between two are run again."""
+    assert recurrence.adjoint
+    rows, arrays = arrays[: recurrence.row], arrays[recurrence.row :]
+    points, bar = arrays[: recurrence.point], arrays[recurrence.point :]
+    n, limits = rows[0].shape[-1], limits_of(xp, points[0])
+    length = math.isqrt(n) + 1
+    segments = [range(k, min(k + length, n)) for k in range(0, n, length)]
+    checkpoints = [tuple(xp.full_like(points[0], x) for x in recurrence.start)]
+    for segment in segments[:-1]:
+        checkpoints.append(_advance(xp, recurrence, rows, points, checkpoints[-1], segment))
+
+    rows_bar, x_bar = [tuple(x[..., :0] for x in rows)], xp.zeros_like(points[0])
+    for segment in reversed(segments):
+        tape = [checkpoints.pop()]
+        for k in segment[:-1]:
+            tape.append(_advance(xp, recurrence, rows, points, tape[-1], range(k, k + 1)))
+        for k in reversed(segment):
+            row_bar, gained, bar = recurrence.adjoint(
+                xp, limits, k, _row(rows, k), points, tape.pop(), bar
+            )
+            rows_bar.append(tuple(xp.sum(x, axis=-1, keepdims=True) for x in row_bar))
+            x_bar = x_bar + gained
+    return *(xp.concat(x[::-1], axis=-1) for x in zip(*rows_bar, strict=True)), x_bar
+
+
+def _advance(
+    xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays, state: Arrays, ks: range
+) -> Arrays:
+    limits = limits_of(xp, points[0])
+    for k in ks:
+        state = recurrence.step(xp, limits, k, _row(rows, k), points, state)
+    return state
+
+
+def _row(rows: Arrays, k: int) -> Arrays:
+    return tuple([x[..., k : k + 1] for x in rows])

@@ -1,0 +1,116 @@
+"""The chase as a Python loop over ticks, forwards and backwards.
+
+At each tick, node ``tick − k`` is at row k, for all k in a window. Only that window is
+computed. No array is written to, so any autodiff or batching transform sees through it.
+"""
+
+import math
+from collections.abc import Callable
+
+from ..._algorithms.givens import step_adjoint, window
+from ..._algorithms.protocol import Namespace
+from ..._algorithms.scaling import Limits, limits_of
+from ..._types import Array, Arrays
+
+State = tuple[Arrays, Arrays]  # the rows of a window, and the carries that left them
+Step = Callable[..., State]
+
+
+class Wavefront:
+    """One chase. Rows, nodes and carries count along their first axis."""
+
+    def __init__(
+        self, xp: Namespace, step: Step, rows: Arrays, nodes: Array, carries: Arrays
+    ) -> None:
+        self.xp, self.step, self.nodes = xp, step, xp.copy(xp.flip(nodes, axis=0))
+        self.rows, self.carries = tuple(map(xp.copy, rows)), tuple(map(xp.copy, carries))
+        place = {"dtype": nodes.dtype, "device": xp.device_of(nodes)}
+        self.limits = Limits(*[xp.full((), x, **place) for x in limits_of(xp, nodes)])
+        self.n, self.size = nodes.shape[0], rows[0].shape[0]
+        self.ticks = self.n + self.size - 1
+        self.empty: State = _part(rows, 0, 0), _part(carries, 0, 0)
+
+    def run(self) -> Arrays:
+        """The rows after the last node has passed."""
+        state, finished = self.empty, []
+        for tick in range(self.ticks):
+            state = self.step(self.xp, self.limits, *self._inputs(tick, state))
+            if tick >= self.n - 1:
+                finished.append(self._one(state[0], 0))
+        return self._join(*finished)
+
+    def pull_back(self, rows_bar: Arrays) -> Arrays:
+        """The cotangents of the nodes and of their amplitudes, for `givens.step`.
+
+        The ticks are cut into about √ticks segments. One pass keeps the state at the start
+        of each, and then they are replayed and reversed, last first: O(n^1.5) memory.
+        """
+        xp, n = self.xp, self.n
+        length = math.isqrt(self.ticks) + 1
+        segments = [range(t, min(t + length, self.ticks)) for t in range(0, self.ticks, length)]
+        checkpoints = [self.empty]
+        for segment in segments[:-1]:
+            checkpoints.append(self._replay(segment, checkpoints[-1])[1])
+
+        # Each node's cotangent travels back up with that of its carry, as a last entry.
+        zero = (xp.zeros_like(self.nodes[:1, ...]),) * (len(self.carries) + 1)
+        row_bar, carry_bar = _part(rows_bar, 0, 0), _part(zero, 0, 0)
+        own_rows, entries = [], []
+        for segment in reversed(segments):
+            tape, _ = self._replay(segment, checkpoints.pop())
+            for tick in reversed(segment):
+                low, high = window(tick, n, self.size)
+                if tick >= n - 1:
+                    row_bar = self._join(_part(rows_bar, low, low + 1), row_bar)
+                if carry_bar[0].shape[0] < high - low:
+                    carry_bar = self._join(carry_bar, zero)
+                row_bar, node_bar, moved = step_adjoint(
+                    xp, self.limits, *tape.pop(), row_bar, carry_bar[:-1]
+                )
+                carry_bar = (*moved, carry_bar[-1] + node_bar)
+                if tick == 2 * (high - 1):
+                    own_rows.append(self._one(row_bar[:1], high - low - 1))
+                    row_bar = _part(row_bar, 0, high - low - 1)
+                if tick < n:
+                    entries.append(self._one((carry_bar[-1], carry_bar[0]), 0))
+                    carry_bar = _part(carry_bar, 1, high - low)
+
+        nodes_bar, amplitudes_bar = self._join(*reversed(entries))
+        no_row = (xp.zeros_like(self.nodes[self.size :, ...]),)
+        return nodes_bar + self._join(*reversed(own_rows), no_row)[0], amplitudes_bar
+
+    def _inputs(self, tick: int, state: State) -> tuple[Arrays, Array, Arrays]:
+        """The row, node and carry of every step of a tick, from the tick before."""
+        rows, carries = state
+        low, high = window(tick, self.n, self.size)
+        if tick < self.n:
+            carries = self._join(_part(self.carries, tick, tick + 1), carries)
+        else:
+            rows = _part(rows, 1, rows[0].shape[0])
+        if rows[0].shape[0] < high - low:
+            rows = self._join(rows, _part(self.rows, high - 1, high))
+        first = self.n - 1 - tick + low
+        return rows, self.nodes[first : first + high - low, ...], _part(carries, 0, high - low)
+
+    def _replay(
+        self, ticks: range, state: State
+    ) -> tuple[list[tuple[Arrays, Array, Arrays]], State]:
+        """The inputs of each of these ticks, and the state after the last."""
+        tape = []
+        for tick in ticks:
+            tape.append(self._inputs(tick, state))
+            state = self.step(self.xp, self.limits, *tape[-1])
+        return tape, state
+
+    def _one(self, arrays: Arrays, i: int) -> Arrays:
+        """Entry i of each, copied, because a view would keep its whole window alive."""
+        return tuple([self.xp.copy(x) for x in _part(arrays, i, i + 1)])
+
+    def _join(self, *parts: Arrays) -> Arrays:
+        return tuple([self.xp.concat(x) for x in zip(*parts, strict=True)])
+
+
+def _part(arrays: Arrays, start: int, stop: int) -> Arrays:
+    if start == 0 and stop == arrays[0].shape[0]:
+        return arrays
+    return tuple([x[start:stop, ...] for x in arrays])

@@ -1,0 +1,82 @@
+"""The loops over rows in NumPy alone, on as many points at a time as fit the cache."""
+
+import numpy as np
+
+from ..._algorithms.loops import Fold, Recurrence
+from ..._algorithms.scaling import limits_of
+from ..._algorithms.sturm import COUNT, CREDIT, Search, midpoint, newton
+from ..._types import Array, Arrays
+from .namespace import NUMPY
+
+POINTS = 8192
+DENSE = 256  # up to this order, LAPACK's eigenvalues save more counts than they cost
+
+
+def fold(loop: Fold, *arrays: Array) -> Arrays:
+    """See `Fold`. The arrays have one batch axis."""
+    recurrence = loop.recurrence
+    rows, points = arrays[: recurrence.row], arrays[recurrence.row :]
+    batch, m = points[0].shape
+    results = np.empty((len(recurrence.start), batch, m), points[0].dtype)
+    for part in _parts(batch, m):
+        # The batch goes last if it is the longer, since only the last axis is SIMD.
+        turn = np.transpose if len(points[0][part]) > m else np.asarray
+        table = ([turn(x[part, k, None]).copy() for x in rows] for k in range(rows[0].shape[1]))
+        state = _run(recurrence, table, [turn(x[part]).copy() for x in points])
+        for result, x in zip(results, state, strict=True):
+            result[part] = turn(x)
+    return tuple(results)
+
+
+def search(loop: Search, *arrays: Array) -> Arrays:
+    """See `Search`. The arrays have one batch axis."""
+    found = np.empty(arrays[0].shape, arrays[0].dtype)
+    for part in _parts(*found.shape):
+        _search(found[part].reshape(-1), *(x[part] for x in arrays))
+    return (found,)
+
+
+def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
+    """Take Newton's steps, and count once at each distinct point that is still needed."""
+    limits, n = limits_of(NUMPY, a), a.shape[1]
+    columns = np.stack([a.T, b.T, others[0].T], axis=1)
+    own, rank, low, high = (x.ravel() for x in others)
+    x, last = midpoint(NUMPY, limits, low, high), np.zeros_like(low)
+    if n <= DENSE and (x < high).any():
+        guess = _guess(a, b, others[0]).ravel()
+        usable = (low < guess) & (guess < high)
+        x, last = np.where(usable, guess, x), np.where(usable, 16 * limits.eps, last)
+    state: Arrays = low, high, x, last, np.full_like(x, CREDIT)
+    places = np.arange(len(x))
+    while True:
+        found[places], going = state[1], state[2] < state[1]
+        if not going.any():
+            return
+        places, rank, own, *rest = (y[going] for y in (places, rank, own, *state))
+        x, matrix = rest[2], places // n
+        new = np.r_[True, (x[1:] != x[:-1]) | (own[1:] != own[:-1]) | (matrix[1:] != matrix[:-1])]
+        matrix, sources = matrix[new], np.cumsum(new) - 1
+        table = (row.take(matrix, axis=1) for row in columns) if len(a) > 1 else columns[..., 0]
+        *_, count, total = _run(COUNT, table, [x[new], own[new]])
+        state = newton(NUMPY, limits, rank, tuple(rest), count[sources], total[sources])
+
+
+def _guess(a: Array, b: Array, block: Array) -> Array:
+    """The eigenvalues to within the norm's rounding, if each matrix is in one block or two."""
+    dense = NUMPY.tridiagonal(*(x.astype(float) for x in (a, b[:, 1:])))
+    if (block[:, 1:] == 1).all():  # the first row is cut off
+        return np.c_[a[:, :1], np.linalg.eigvalsh(dense[:, 1:, 1:])].astype(a.dtype)
+    return np.linalg.eigvalsh(dense).astype(a.dtype)
+
+
+def _run(recurrence: Recurrence, table: Array, point: list[Array]) -> Arrays:
+    limits = limits_of(NUMPY, point[0])
+    state = tuple(np.full_like(point[0], x) for x in recurrence.start)
+    for k, row in enumerate(table):
+        state = recurrence.step(NUMPY, limits, k, row, point, state)
+    return state
+
+
+def _parts(batch: int, m: int) -> list[slice]:
+    count = max(1, POINTS // m)
+    return [slice(low, low + count) for low in range(0, batch, count)]
