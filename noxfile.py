@@ -1,4 +1,4 @@
-"""The test matrix. `nox` runs it all but `benchmark` and `gpu`; `nox -l` lists it."""
+"""The test matrix. `nox` runs the default sessions, and `nox -l` lists all."""
 
 import os
 import re
@@ -23,26 +23,46 @@ EXTRAS = PROJECT["project"]["optional-dependencies"]
 # Enough to show that a release of a dependency works with every entry point.
 SAMPLE = "test_batch_axes or test_traces or test_a_ragged_batch or test_an_eager_call"
 
+QUANTITIES = nox.project.dependency_groups(PROJECT, "quantities")
+NO_QUANTITIES = "--ignore=tests/backends/test_numpy_quantities.py"
+
+# The same for the custom calls of XLA, in one type, since each kernel takes time to compile.
+XLA_SAMPLE = (
+    f"({SAMPLE} or test_xla or stays_sharded) and not (householder or reflected or float32)"
+)
+
+# With kernels off: all that runs a loop, at the orders that tensor operations do quickly.
+PLAIN = (
+    "not (householder or reflected or compile or forked or private or 500 or 1000 or 2000"
+    " or binomial or there_and_back or tiny_weights)"
+)
+
 # Where the optimiser's rounding could matter, XLA runs as it does for users.
 ROUNDING = "test_equispaced or test_givens_is_accurate or test_distinct_eigenvalues"
 
 
 def install(
-    session: nox.Session, *packages: str, extras: str = "", group: str = "test"
+    session: nox.Session,
+    *packages: str,
+    extras: str = "",
+    group: str = "test",
+    torch: str = "torch==2.13.0",
 ) -> None:
     if "torch" in extras:
         # By pip, whose configuration may name a CPU build, and before anything asks for it.
         session.install("pip")
-        session.run_install(
-            "python", "-m", "pip", "install", "-q", "--no-compile", "torch==2.13.0"
-        )
+        session.run_install("python", "-m", "pip", "install", "-q", "--no-compile", "-U", torch)
     tools = nox.project.dependency_groups(PROJECT, group)
     session.install("-e", f".[{extras}]" if extras else ".", *tools, *packages)
 
 
-def pytest(session: nox.Session, *options: str) -> None:
+def pytest(session: nox.Session, *options: str, kernels: str = "auto") -> None:
     """Sessions share the cores, so idle BLAS and OpenMP threads must not spin."""
-    quiet = {"OPENBLAS_NUM_THREADS": "1", "OMP_WAIT_POLICY": "passive"}
+    quiet = {
+        "OPENBLAS_NUM_THREADS": "1",
+        "OMP_WAIT_POLICY": "passive",
+        "DIAG2TRID_KERNELS": kernels,
+    }
     none_chosen = [5] if session.posargs else []
     session.run(
         "pytest", "-q", *options, *session.posargs, env=quiet, success_codes=[0, *none_chosen]
@@ -66,10 +86,40 @@ def jax(session: nox.Session, x64: bool) -> None:
 
 @nox.session
 def torch(session: nox.Session) -> None:
-    """Test PyTorch with Numba, and then without it, which is the code that a GPU runs."""
+    """Test PyTorch with Numba, without it, and in the plain code that MPS runs."""
     install(session, extras="torch,fast")
+    pytest_torch(session)
+
+
+def pytest_torch(session: nox.Session) -> None:
     pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
     pytest(session, "--backend=torch", "-k", "not default_compiler")
+    pytest(session, "--backend=torch", "-k", PLAIN, kernels="off")
+
+
+@nox.session
+def xla(session: nox.Session) -> None:
+    """Test JAX with Numba, whose loops XLA calls."""
+    install(session, extras="jax,fast")
+    pytest(
+        session,
+        "--backend=jax",
+        "--numba",
+        "--quick-xla",
+        "-k",
+        "not (householder or reflected)",
+    )
+
+
+@nox.session
+def triton(session: nox.Session) -> None:
+    """Run the GPU kernels in Triton's interpreter, and compile them for three GPUs."""
+    if sys.platform != "linux":
+        session.skip("Triton is built for Linux only")
+    install(session, "triton==3.7.1", extras="torch")
+    session.env["TRITON_CACHE_DIR"] = session.create_tmp()
+    pytest(session, "--backend=torch", "--triton=run", "tests/backends/test_triton.py")
+    pytest(session, "--backend=torch", "--triton=compile", "tests/backends/test_assembly.py")
 
 
 @nox.session
@@ -107,15 +157,22 @@ def package(session: nox.Session) -> None:
 
 @nox.session
 def oldest(session: nox.Session) -> None:
-    """Test the lower bounds that pyproject.toml declares. `torch` tests PyTorch's."""
+    """Test the lower bounds that pyproject.toml declares. `torch_releases` tests PyTorch's."""
     bounds = (
         PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
     )
     install(session, *(bound.replace(">=", "==") for bound in bounds))
-    pytest(session, "--numba", "-k", "not 2000")
-    pytest(session, "-k", SAMPLE)
-    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
+    session.env["NUMBA_CACHE_DIR"] = session.create_tmp()  # two releases cannot share one
+    slow = "2000 or cache or disk or ctrl_c"
+    pytest(session, "--numba", "-k", f"not ({slow})", NO_QUANTITIES)
+    pytest(session, "-k", SAMPLE, NO_QUANTITIES)
+    pytest_jax_sample(session)
     pytest(session, "--backend=dask", "-k", SAMPLE, "--ignore=tests/backends/test_dask.py")
+
+
+def pytest_jax_sample(session: nox.Session) -> None:
+    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
+    pytest(session, "--backend=jax", "--numba", "-k", XLA_SAMPLE, "--quick-xla")
 
 
 def newest_python() -> str | None:
@@ -136,9 +193,9 @@ def newest(session: nox.Session) -> None:
     """Test the newest Python on the machine, with the newest NumPy and JAX."""
     if not session.python:
         session.skip("there is no newer Python than the one that runs the other sessions")
-    install(session, extras="jax")
-    pytest(session, "-k", "not 2000")
-    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
+    install(session, extras="jax,fast")
+    pytest(session, "-k", "not 2000", NO_QUANTITIES)
+    pytest_jax_sample(session)
 
 
 @nox.session
@@ -152,7 +209,7 @@ def mypy(session: nox.Session) -> None:
 @nox.session
 def numpy(session: nox.Session) -> None:
     """Test NumPy without Numba."""
-    install(session)
+    install(session, *QUANTITIES)
     pytest(session)
 
 
@@ -160,7 +217,7 @@ def numpy(session: nox.Session) -> None:
 def numba(session: nox.Session) -> None:
     """Test NumPy with Numba."""
     install(session, extras="fast")
-    pytest(session, "--numba")
+    pytest(session, "--numba", NO_QUANTITIES)
 
 
 @nox.session
@@ -180,10 +237,34 @@ def dask(session: nox.Session) -> None:
 
 @nox.session
 def ruff(session: nox.Session) -> None:
-    """Lint all code and check its format."""
-    session.install("ruff")
+    """Lint all code, check its format, and see that the layers import one way."""
+    install(session, group="lint")
+    lint(session)
+
+
+def lint(session: nox.Session) -> None:
     session.run("ruff", "check")
     session.run("ruff", "format", "--check")
+    session.run("lint-imports", "--no-cache", silent=True)
+
+
+@nox.session(default=False, reuse_venv=True)
+def quick(session: nox.Session) -> None:
+    """Lint, and test NumPy at the smaller orders: under a minute."""
+    install(session, *nox.project.dependency_groups(PROJECT, "lint"))
+    lint(session)
+    pytest(session, "-k", "not (500 or 1000 or 2000 or binomial)", NO_QUANTITIES)
+
+
+@nox.session(default=False)
+@nox.parametrize(
+    "release", [EXTRAS["torch"][0].replace(">=", "=="), "torch"], ids=["oldest", "newest"]
+)
+def torch_releases(session: nox.Session, release: str) -> None:
+    """Test the oldest PyTorch that we declare, and the newest. Each may be gigabytes."""
+    install(session, extras="torch,fast", torch=release)
+    session.run("python", "-c", "import torch; print('PyTorch', torch.__version__)")
+    pytest_torch(session)
 
 
 @nox.session(default=False, allow_parallel=False)
@@ -199,7 +280,7 @@ def measure(session: nox.Session, *options: str) -> None:
 
 @nox.session(default=False, allow_parallel=False)
 def gpu(session: nox.Session) -> None:
-    """Test and benchmark on CUDA or MPS. Fails where there is neither."""
+    """Test and benchmark on CUDA, ROCm or MPS. Fails where there is none."""
     install(session, extras="torch")
     probe = (
         "import torch; print(*(d for d in ('cuda', 'mps') if getattr(torch, d).is_available()))"
@@ -209,8 +290,18 @@ def gpu(session: nox.Session) -> None:
         session.error("PyTorch finds no CUDA or MPS device, so nothing was tested on a GPU.")
     install(session, *nox.project.dependency_groups(PROJECT, "benchmark"), extras="fast,jax")
     session.run("pytest", "-q", "--backend=torch", f"--device={device}")
-    if device == "cuda":
+    if (
+        device == "cuda"
+    ):  # there the line above ran the kernels; this holds them to the plain code
+        session.run(
+            "pytest",
+            "-q",
+            "--backend=torch",
+            "--device=cuda",
+            "--triton=run",
+            "tests/backends/test_triton.py",
+        )
         session.install("jax[cuda13]")
         session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too
         session.run("pytest", "-q", "--backend=jax", "--device=cuda")
-    measure(session, f"--device={device}", "--only", "machine", "speed", "accuracy")
+    measure(session, f"--device={device}", "--only", "machine", "speed", "accuracy", "way_back")

@@ -23,6 +23,11 @@ def pytest_addoption(parser):
     parser.addoption("--numba", action="store_true", help="require Numba; else it is hidden")
     parser.addoption("--no-x64", action="store_true", help="leave JAX without float64")
     parser.addoption("--quick-xla", action="store_true", help="compile fast, optimise little")
+    parser.addoption(
+        "--triton",
+        choices=["run", "compile"],
+        help="force the GPU kernels, or only compile them",
+    )
     parser.addoption("--device", default="cpu", help="cpu, cuda or mps")
 
 
@@ -34,6 +39,8 @@ def pytest_configure(config):
         config.stash[LIBRARY] = libraries.load(
             option.backend, option.device, numba=option.numba, x64=not option.no_x64
         )
+        if option.triton:
+            libraries.use_triton(config.stash[LIBRARY], option.triton)
     except (ImportError, RuntimeError) as error:
         raise pytest.UsageError(f"cannot test {option.backend}: {error}") from error
 

@@ -31,6 +31,8 @@ ALL = {
     "round trip": _round_trip,
     "schmeisser": _polynomial,
     "bidiagonal": lambda x, **k: package.bidiagonal(x, x, **k).to_dense(),
-    "pin": lambda x, **k: package.pin_eigenvalues(-x, x[..., 1:], x[..., :1], **k).to_dense(),
+    "pin": lambda x, **k: package.pin_eigenvalues(
+        -4 * x, x[..., 1:], x[..., :1], **k
+    ).to_dense(),
     "moments": lambda x, **k: package.from_moments(x[..., :2], **k).to_dense(),
 }

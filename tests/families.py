@@ -132,3 +132,9 @@ def legendre_bands(n):
 def wilkinson_bands(half, copies=1, glue=0.0):
     a, b = np.abs(np.arange(-half, half + 1.0)), np.r_[np.ones(2 * half), glue]
     return np.tile(a, copies), np.tile(b, copies)[:-1]
+
+
+def lognormal_bands(n):
+    k = np.arange(float(n))
+    a = np.exp(k - 0.5) * (np.exp(k) * (math.e + 1) - 1)
+    return a, np.sqrt(np.exp(3 * k - 2) * np.expm1(k))[1:]

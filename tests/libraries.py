@@ -134,3 +134,12 @@ def load(name, device, numba, x64):
     if numba:
         library.tags |= {"compiled", {"numpy": "numba", "jax": "xla"}.get(name, name)}
     return library
+
+
+def use_triton(library, purpose):
+    """Without a GPU the kernels run in the interpreter, which is chosen before any import."""
+    if purpose == "run":
+        os.environ["DIAG2TRID_KERNELS"] = "triton"
+        os.environ["TRITON_INTERPRET"] = str(int("cpu" in library.tags))
+    importlib.import_module("triton")
+    library.tags.add({"run": "triton", "compile": "assembly"}[purpose])

@@ -10,14 +10,18 @@ from diag2trid import Bands, diag2trid, diag2trid_bands
 from reference import assert_close
 
 
-@pytest.mark.parametrize("name", [name for name in entry_points.ALL if name not in ("schmeisser", "moments")])
+@pytest.mark.parametrize(
+    "name", [name for name in entry_points.ALL if name not in ("schmeisser", "moments")]
+)
 @pytest.mark.parametrize("shape", [(1,), (3, 1), (0, 3)])
 def test_smallest_shapes(lib, name, shape):
     eigenvalues = np.full(shape, 2.5)
     matrix = lib.call(entry_points.ALL[name], eigenvalues)
     expected = np.full((*shape, shape[-1]), 1 if "vectors" in name else 2.5, matrix.dtype)
     units = 4 if name == "bidiagonal" else 0  # it is the link between ±σ
-    np.testing.assert_allclose(matrix, expected, units * np.finfo(matrix.dtype).eps, strict=True)
+    np.testing.assert_allclose(
+        matrix, expected, units * np.finfo(matrix.dtype).eps, strict=True
+    )
 
 
 @pytest.mark.parametrize("name", entry_points.ALL)
@@ -101,7 +105,9 @@ def test_to_dense_keeps_signs_and_broadcasts(lib, dtype):
 
 
 @pytest.mark.only("numpy", "jax", "torch")
-@pytest.mark.parametrize("name", ["weights", "eigenvectors", "two spectra", "round trip", "pin"])
+@pytest.mark.parametrize(
+    "name", ["weights", "eigenvectors", "two spectra", "round trip", "pin"]
+)
 def test_the_same_with_kernels_off(lib, monkeypatch, name):
     function, batch = entry_points.ALL[name], entry_points.values(2, 3, 3)
     expected = lib.call(function, batch)

@@ -178,7 +178,13 @@ def test_a_huge_square_is_refused(lib, function):
 
 
 @pytest.mark.parametrize(
-    "function", [diag2trid_bands, persymmetric, lambda x: from_two_spectra(x, x[1:]), lambda x: trid2diag(x, x[1:])]
+    "function",
+    [
+        diag2trid_bands,
+        persymmetric,
+        lambda x: from_two_spectra(x, x[1:]),
+        lambda x: trid2diag(x, x[1:]),
+    ],
 )
 def test_endless_work_is_refused(lib, function):
     with pytest.raises(ValueError, match="above the limit of 1e13"):

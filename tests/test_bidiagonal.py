@@ -36,7 +36,9 @@ def test_laguerre(lib):
 
 def test_it_factors_the_leading_block(lib, dtype):
     values, logs = np.array([1.5, 0.5, 1, 0.5, 2, 7]), np.array([0, -1, 1, -2, 0, -np.inf])
-    B = lib.call(lambda x, y: bidiagonal(x, log_weights=y, size=3).to_dense(), values, logs, dtype=dtype)
+    B = lib.call(
+        lambda x, y: bidiagonal(x, log_weights=y, size=3).to_dense(), values, logs, dtype=dtype
+    )
     T = reference.dense(*reference.precise(values[:5] ** 2, np.exp(logs[:5])))
     assert_close(B.T @ B, T[:3, :3], 50)
     assert not np.tril(B, -1).any()
@@ -45,7 +47,9 @@ def test_it_factors_the_leading_block(lib, dtype):
 @pytest.mark.parametrize("value", [0.0, -1.0, np.nan, np.inf])
 def test_singular_values_must_be_positive(lib, value):
     batch = [[1, 2, 3], [2, 3, value]]
-    with pytest.raises(ValueError, match=rf"^singular_values \(batch index \[1\]\) is {value} at"):
+    with pytest.raises(
+        ValueError, match=rf"^singular_values \(batch index \[1\]\) is {value} at"
+    ):
         lib.call(bidiagonal, batch, size=2)
     for band in lib.call(bidiagonal, batch, size=2, check=False):
         assert np.isfinite(band[0]).all()

@@ -98,7 +98,11 @@ def test_a_basis_with_a_diagonal_and_signs(lib, dtype):
         values.append(((nodes - a[:, k, None]) * values[-1] - b[k - 1] * values[-2]) / b[k])
     moments = (np.array(values[1:]) @ weights).T
     whole = reference.precise(nodes, weights)
-    assert_close(lib.call(in_basis, moments, a, b, dtype=dtype), ([whole[0][:4]] * 2, [whole[1][:3]] * 2), 30)
+    assert_close(
+        lib.call(in_basis, moments, a, b, dtype=dtype),
+        ([whole[0][:4]] * 2, [whole[1][:3]] * 2),
+        30,
+    )
 
 
 @pytest.mark.parametrize(

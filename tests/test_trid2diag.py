@@ -54,7 +54,11 @@ def test_every_weight(lib, bands, n, tolerance):
 @quick
 @pytest.mark.parametrize(
     ("bands", "n"),
-    [(families.hermite_bands, 1000), (families.laguerre_bands, 100), (families.laguerre_bands, 500)],
+    [
+        (families.hermite_bands, 1000),
+        (families.laguerre_bands, 100),
+        (families.laguerre_bands, 500),
+    ],
 )
 def test_round_trip(lib, bands, n):
     a, b = bands(n)
@@ -69,13 +73,11 @@ def test_an_integrand_that_grows(lib):
 
 
 @pytest.mark.parametrize(
-    ("precision", "tolerance"), [pytest.param("float64", 1e-12, marks=float64), ("float32", 2e-5)]
+    ("precision", "tolerance"),
+    [pytest.param("float64", 1e-12, marks=float64), ("float32", 2e-5)],
 )
 def test_lognormal(lib, precision, tolerance):
-    k = np.arange(26.0)
-    a = np.exp(k - 0.5) * (np.exp(k) * (math.e + 1) - 1)
-    b = np.sqrt(np.exp(3 * k - 2) * np.expm1(k))[1:]
-    a, b = (x.astype(precision).astype(float) for x in (a, b))
+    a, b = (x.astype(precision).astype(float) for x in families.lognormal_bands(26))
     nodes, logs = lib.call(trid2diag, a, b, log=True, dtype=precision)
     np.testing.assert_allclose(nodes, reference.precise_rule(a, b, 600)[0], rtol=tolerance)
     moment = np.exp(logs + 4 * np.log(nodes.astype(float))).sum()
@@ -114,7 +116,9 @@ def test_clusters_keep_their_moments(lib, dtype):
         nodes = rng.choice([-1, 0, 0.3, 1], 42) + spread * rng.normal(size=42)
         matrices.append(reference.precise(nodes, np.exp(rng.uniform(-30, 0, 42))))
     a, b = (np.array([*x, *(y[::-1] for y in x)], dtype) for x in zip(*matrices, strict=True))
-    for *bands, nodes, weights in zip(a, b, *lib.call(trid2diag, a, b, dtype=dtype), strict=True):
+    for *bands, nodes, weights in zip(
+        a, b, *lib.call(trid2diag, a, b, dtype=dtype), strict=True
+    ):
         assert_moments(bands, (nodes, weights))
         assert (np.diff(nodes) >= 0).all()
         assert (weights >= 0).all()
@@ -126,7 +130,9 @@ def test_equal_entries_joined_by_links_of_any_size(lib, dtype):
     a = np.r_[rng.integers(-1, 2, (60, 8)), np.ones((1, 8))].astype(dtype)
     links = [0, 1, -1, 1e-8, 1e-16, 1e-30, tiny**0.5, tiny**0.9]
     b = np.r_[rng.choice(links, (60, 7)), np.full((1, 7), 1e-17)].astype(dtype)
-    for *bands, nodes, weights in zip(a, b, *lib.call(trid2diag, a, b, dtype=dtype), strict=True):
+    for *bands, nodes, weights in zip(
+        a, b, *lib.call(trid2diag, a, b, dtype=dtype), strict=True
+    ):
         assert_moments(bands, (nodes, weights))
 
 
@@ -137,7 +143,9 @@ def test_wilkinson(lib):
 
 def test_a_diagonal_matrix_is_exact(lib, dtype):
     info = np.finfo(dtype)
-    a = np.array([[3, 0, -1, 0], [0, 5, 0, 0], [0, 0, 0, 0], [1, info.max, info.tiny, -1]], dtype)
+    a = np.array(
+        [[3, 0, -1, 0], [0, 5, 0, 0], [0, 0, 0, 0], [1, info.max, info.tiny, -1]], dtype
+    )
     nodes, weights = lib.call(trid2diag, a, np.zeros(3), dtype=dtype)
     np.testing.assert_array_equal(nodes, np.sort(a))
     np.testing.assert_array_equal(np.sort(weights), [[0, 0, 0, 1]] * 4)
@@ -192,7 +200,9 @@ def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
 def test_clustered_there_and_back(lib, dtype, centres, depths, logs):
     """The entries of such a matrix are sensitive, so it comes back with the same moments."""
     nodes = centres + (100 * np.finfo(dtype).eps) ** np.sort(depths) * np.arange(1, N + 1) / N
-    a, b = lib.call(diag2trid_bands, nodes, log_weights=np.array(logs), check=False, dtype=dtype)
+    a, b = lib.call(
+        diag2trid_bands, nodes, log_weights=np.array(logs), check=False, dtype=dtype
+    )
     spectrum = lib.call(trid2diag, a, b, dtype=dtype)
     assert_moments((a, b), spectrum)
     again = lib.call(diag2trid_bands, *spectrum, check=False, dtype=dtype)

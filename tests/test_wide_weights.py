@@ -48,7 +48,10 @@ def test_every_entry_keeps_its_digits(lib, dtype, logarithmic, steps, signs, hei
 @pytest.mark.parametrize("order", [[0, 1, 2], [1, 0, 2], [2, 0, 1]])
 def test_the_greatest_and_the_least_weight(lib, dtype, order):
     info = np.finfo(dtype)
-    nodes, weights = np.array([1e-6, 1e-3, 1], dtype), np.array([info.max / 4, info.tiny * 4, 1])[order]
+    nodes, weights = (
+        np.array([1e-6, 1e-3, 1], dtype),
+        np.array([info.max / 4, info.tiny * 4, 1])[order],
+    )
     _, b = lib.call(diag2trid_bands, nodes, weights, dtype=dtype)
     np.testing.assert_allclose(b, precise_links(nodes, weights), TOLERANCE[dtype])
 
@@ -75,4 +78,6 @@ def test_so_do_the_derivatives(lib, name):
         with mpmath.workdps(800):
             x, h = np.array([mpmath.mpf(float(y)) for y in point]), mpmath.mpf("1e-30")
             expected = [(precise(x + h * e) - precise(x)) / h for e in np.eye(10, dtype=int)]
-        np.testing.assert_allclose(found, np.array(expected, float).T, 0, 100 * TOLERANCE[dtype])
+        np.testing.assert_allclose(
+            found, np.array(expected, float).T, 0, 100 * TOLERANCE[dtype]
+        )

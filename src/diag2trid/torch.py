@@ -1,3 +1,3 @@
-"""Importing this registers the PyTorch operators, so that a saved `torch.export` program loads."""
+"""Importing this registers the PyTorch operators, so that a saved program loads."""
 
 from ._backends import torch as _backend  # noqa: F401

@@ -107,8 +107,15 @@ def test_numpy_constants_in_a_closure_and_as_arguments(lib):
 def test_weak_types_give_way(lib):
     single = lib.array([1, 2, 4], "float32")
     for function in diag2trid_bands, jax.jit(diag2trid_bands):
-        assert function(single, 2.0).diagonal.dtype == function(single, 2).diagonal.dtype == "float32"
-    assert jax.jit(lambda w: diag2trid_bands(np.float32([1, 2]), w))(2.0).diagonal.dtype == "float32"
+        assert (
+            function(single, 2.0).diagonal.dtype
+            == function(single, 2).diagonal.dtype
+            == "float32"
+        )
+    assert (
+        jax.jit(lambda w: diag2trid_bands(np.float32([1, 2]), w))(2.0).diagonal.dtype
+        == "float32"
+    )
     assert diag2trid_bands(jnp.full(1, 2.0)).diagonal.dtype == "float64"
 
 
@@ -130,7 +137,9 @@ def test_memory_stays_within_twenty_times_the_input(shape):
 def test_the_way_back_holds_no_dense_matrix():
     def words(function):
         bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (4000, 3999))
-        return jax.jit(function).lower(*bands).compile().memory_analysis().temp_size_in_bytes / 4
+        return (
+            jax.jit(function).lower(*bands).compile().memory_analysis().temp_size_in_bytes / 4
+        )
 
     assert words(trid2diag) < 100 * 4000
     assert words(jax.grad(lambda *x: jnp.dot(*trid2diag(*x)))) < 100 * 4000**1.5

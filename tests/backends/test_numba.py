@@ -61,9 +61,16 @@ def test_threads_change_no_bit(monkeypatch, dtype, shape, size):
 @pytest.mark.parametrize("n", [2, 3, 16, 17, 50, 100])
 def test_the_whole_reduction_in_one_kernel_changes_no_bit(dtype, n, kind):
     rng, symmetric = np.random.default_rng(0), np.arange(n) - n // 2
-    awkward = [symmetric, symmetric // 2, np.r_[np.nan, symmetric[1:]], np.r_[np.inf, symmetric[1:]]]
+    awkward = [
+        symmetric,
+        symmetric // 2,
+        np.r_[np.nan, symmetric[1:]],
+        np.r_[np.inf, symmetric[1:]],
+    ]
     spectra = rng.permuted(np.vstack([families.hard(n, dtype), *awkward]).astype(dtype), axis=1)
-    weights = np.finfo(dtype).tiny ** (rng.random(spectra.shape) * rng.random((len(spectra), 1)))
+    weights = np.finfo(dtype).tiny ** (
+        rng.random(spectra.shape) * rng.random((len(spectra), 1))
+    )
     weights[::3, 0] = 0
     for rows in slice(None), slice(1), slice(5):  # the network, the merge sort; all regular
         arguments = Reduce(kind, n), spectra[rows], weights[rows].astype(dtype)
@@ -72,7 +79,11 @@ def test_the_whole_reduction_in_one_kernel_changes_no_bit(dtype, n, kind):
 
 def test_and_with_logarithms_only_those_of_the_exponential(dtype):
     logs = families.separated(9, 12, seed=1) * np.geomspace(1, 1e4, 9)[:, None]
-    arguments = Reduce(LOGARITHMIC, 12), families.separated(9, 12).astype(dtype), logs.astype(dtype)
+    arguments = (
+        Reduce(LOGARITHMIC, 12),
+        families.separated(9, 12).astype(dtype),
+        logs.astype(dtype),
+    )
     assert_close(compiled(*arguments), plain(*arguments), 200)
 
 
@@ -87,7 +98,10 @@ def test_the_sort_is_stable(dtype, shape, keys):
 @pytest.mark.parametrize("recurrence", [HALF, PRODUCT], ids=["half", "product"])
 def test_a_fold_and_its_adjoint(dtype, recurrence):
     rows, places = families.moderate_weights(recurrence.row, 3, 9), np.arange(150) % 10
-    operands = [x.astype(dtype) for x in (*rows, 4 + families.separated(3, 150), np.tile(places, (3, 1)))]
+    operands = [
+        x.astype(dtype)
+        for x in (*rows, 4 + families.separated(3, 150), np.tile(places, (3, 1)))
+    ]
     assert_same(compiled(Fold(recurrence), *operands), plain(Fold(recurrence), *operands))
     bars = families.separated(len(recurrence.start), 3, 150).astype(dtype)
     arguments = Adjoint(Fold(recurrence), len(operands)), *operands, *bars
@@ -248,7 +262,9 @@ def test_nowhere_to_write_a_cache(tmp_path):
     assert python(CACHE_HITS, PYTHONPATH=tmp_path, **places) == "0"
 
 
-@pytest.mark.parametrize("loop", [Chase(1), Fold(HALF), Fold(PRODUCT)], ids=["chase", "half", "product"])
+@pytest.mark.parametrize(
+    "loop", [Chase(1), Fold(HALF), Fold(PRODUCT)], ids=["chase", "half", "product"]
+)
 def test_the_inner_loop_is_simd_without_fast_math(dtype, loop):
     recurrence = getattr(loop, "recurrence", HALF)
     step, like, x = recurrence.step, fold.template(recurrence), np.ones(sweep.BLOCK, dtype)

@@ -96,7 +96,8 @@ def test_nothing_else_is_public():
 
 
 def test_import_loads_no_framework():
-    code = "import sys, diag2trid; print({'jax', 'torch', 'numba', 'triton', 'dask'} & set(sys.modules))"
+    frameworks = {"jax", "torch", "numba", "triton", "dask"}
+    code = f"import sys, diag2trid; print({frameworks} & set(sys.modules))"
     assert python(code) == "set()"
 
 
@@ -116,13 +117,17 @@ PRINT_ALL = """
 def test_a_broken_numba_warns_once_and_is_explained(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
     output = python(PRINT_ALL, PYTHONPATH=tmp_path)
-    assert "NumPy on cpu: NumPy ufuncs (not Numba: SystemError: built for another NumPy)" in output
+    assert (
+        "NumPy on cpu: NumPy ufuncs (not Numba: SystemError: built for another NumPy)" in output
+    )
     assert "1 warnings diag2trid cannot use its fast loops (Numba)" in output
 
 
 def test_show_config(lib, capsys, monkeypatch):
     package.show_config()
-    loops = "Numba" if "numba" in lib.tags else "NumPy ufuncs (not Numba: numba is not installed)"
+    loops = (
+        "Numba" if "numba" in lib.tags else "NumPy ufuncs (not Numba: numba is not installed)"
+    )
     lines = capsys.readouterr().out.splitlines()
     assert {f"numpy {np.__version__}", f"NumPy on cpu: {loops}"} <= set(lines)
     monkeypatch.setenv("DIAG2TRID_KERNELS", "off")
@@ -156,13 +161,22 @@ def test_newtons_steps_end_on_the_float_that_bisection_finds(monkeypatch, dtype,
     matrices = [families.wilkinson_bands(10), families.hermite_bands(21), (-grades, grades[1:])]
     a, b = (np.array(x, dtype) / 10 for x in zip(*matrices, strict=True))
     zeros = np.zeros_like(a)
-    arrays = a, np.c_[zeros[:, 0], b], zeros, zeros + np.arange(21, dtype=dtype), zeros - BOUND, zeros + BOUND
+    arrays = (
+        a,
+        np.c_[zeros[:, 0], b],
+        zeros,
+        zeros + np.arange(21, dtype=dtype),
+        zeros - BOUND,
+        zeros + BOUND,
+    )
     with np.errstate(all="ignore"):
         expected = EagerBackend(NAMESPACE).plain(Search(), *arrays)
     assert_same(NumPyBackend(NAMESPACE).run(Search(), *arrays), expected)
 
 
-EXTENDED = pytest.mark.skipif(np.finfo(np.longdouble).maxexp < 2000, reason="it is float64 here")
+EXTENDED = pytest.mark.skipif(
+    np.finfo(np.longdouble).maxexp < 2000, reason="it is float64 here"
+)
 
 
 @EXTENDED
@@ -173,9 +187,14 @@ def test_extended_precision_has_its_own_range(method, factor):
     assert_close((a / factor * 21, (b / factor * 21) ** 2), ([49, 59, 39], [686, 243]), 10, 700)
     nodes, weights = trid2diag(a, b)
     assert_close((nodes / factor, weights * 3), (x, 1), 30)
-    for bands in package.persymmetric(x * factor), from_two_spectra(x * factor, x[1:] * factor * 0.75):
+    for bands in (
+        package.persymmetric(x * factor),
+        from_two_spectra(x * factor, x[1:] * factor * 0.75),
+    ):
         assert_close(trid2diag(*bands).eigenvalues / factor, x, 30)
-    assert_close((package.bidiagonal(x[:2] * factor).diagonal / factor) ** 2 * 10, [25, 16], 10, 25)
+    assert_close(
+        (package.bidiagonal(x[:2] * factor).diagonal / factor) ** 2 * 10, [25, 16], 10, 25
+    )
 
 
 @EXTENDED
@@ -188,7 +207,9 @@ def test_a_weight_that_only_extended_precision_holds():
 
 
 def test_a_complex_off_diagonal_is_told_of_its_modulus():
-    with pytest.raises(TypeError, match=r"off_diagonal is complex.* abs: .* eigenvalues and weights"):
+    with pytest.raises(
+        TypeError, match=r"off_diagonal is complex.* abs: .* eigenvalues and weights"
+    ):
         trid2diag([1, 2], [1j])
 
 
@@ -197,13 +218,18 @@ def test_a_library_from_before_the_standard_that_we_need():
         def __array_namespace__(self, api_version=None):
             return types.ModuleType("mlx.core")
 
-    with pytest.raises(TypeError, match=r"mlx.core does not implement the array API of 2024.12"):
+    with pytest.raises(
+        TypeError, match=r"mlx.core does not implement the array API of 2024.12"
+    ):
         diag2trid(Old())
 
 
 @pytest.mark.parametrize(
     ("name", "kind", "values"),
-    [("bands", package.Bands, ([15, 15], [5])), ("spectrum", package.Spectrum, ([10, 20], [0.5, 0.5]))],
+    [
+        ("bands", package.Bands, ([15, 15], [5])),
+        ("spectrum", package.Spectrum, ([10, 20], [0.5, 0.5])),
+    ],
 )
 def test_pickles_of_the_first_release(name, kind, values):
     stored = pickle.loads((Path(__file__).parents[1] / f"stored/{name}_v1.pickle").read_bytes())

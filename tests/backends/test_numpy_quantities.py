@@ -39,11 +39,14 @@ def test_rows_of_a_batch_need_one_unit_and_weights_may_have_another(units):
     x = np.array([10.0, 20])
     with pytest.raises(TypeError, match="Convert them to one unit"):
         package.diag2trid([x * units.eV, x * units.meV])
-    assert_close(package.diag2trid(x * units.eV, np.ones(2) * units.kg), [[15, 5], [5, 15]], 4, 20)
+    assert_close(
+        package.diag2trid(x * units.eV, np.ones(2) * units.kg), [[15, 5], [5, 15]], 4, 20
+    )
 
 
 @pytest.mark.parametrize(
-    "function", [package.diag2trid, package.schmeisser_exact, lambda x: package.diag2trid([x, x])]
+    "function",
+    [package.diag2trid, package.schmeisser_exact, lambda x: package.diag2trid([x, x])],
 )
 @pytest.mark.parametrize("unit", [1, astropy.units.eV])
 def test_astropys_masks(function, unit):

@@ -67,7 +67,9 @@ def assert_adjoint(lib, loop, inputs, fixed, bars, units):
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 70)])
 def test_the_adjoints_of_the_recurrences_too(lib, dtype, recurrence, n, m):
     rows = families.moderate_weights(recurrence.row, 3, n)
-    inputs = [lib.array(x, dtype).requires_grad_() for x in (*rows, 4 + families.separated(3, m))]
+    inputs = [
+        lib.array(x, dtype).requires_grad_() for x in (*rows, 4 + families.separated(3, m))
+    ]
     places = lib.array(np.tile(np.arange(m) % (n + 1), (3, 1)), dtype)
     bars = [lib.array(x, dtype) for x in families.separated(len(recurrence.start), 3, m)]
     assert_adjoint(lib, Fold(recurrence), inputs, [places], bars, 200)
@@ -210,7 +212,10 @@ def test_a_missing_private_name_leads_to_the_plain_code(lib, monkeypatch, name):
             return Without(found) if inspect.ismodule(found) else found
 
     monkeypatch.setattr("diag2trid._backends.torch.modes.torch", Without(torch))
-    x, problem = lib.array([1, 2, 4]).requires_grad_(), ("from_spectrum", 3, "givens", False, False)
+    x, problem = (
+        lib.array([1, 2, 4]).requires_grad_(),
+        ("from_spectrum", 3, "givens", False, False),
+    )
     (loss(x) + torch.ops.diag2trid.run([x], *problem)[0].sum()).backward()
     assert_close(lib.numpy(x.grad), [3, 5, 9], 100)
     assert_close(lib.call(torch.vmap(torch.func.grad(loss)), [[1, 2, 4]]), [[2, 4, 8]], 100)

@@ -119,7 +119,9 @@ def second_moment(a):
 
 
 def test_grad_of_trid2diag_inside_compile(lib):
-    compiled = torch.compile(torch.func.grad(second_moment), fullgraph=True, backend="aot_eager")
+    compiled = torch.compile(
+        torch.func.grad(second_moment), fullgraph=True, backend="aot_eager"
+    )
     assert_close(lib.call(compiled, [3, 1, 2]), [6, 0, 0], 300)
 
 
@@ -127,7 +129,9 @@ def test_grad_of_trid2diag_inside_compile(lib):
 def test_compiled_autograd(lib):
     a = lib.array([3, 1, 2]).requires_grad_()
     moment = second_moment(a)
-    with torch._dynamo.compiled_autograd._enable(torch.compile(backend="eager", fullgraph=True)):
+    with torch._dynamo.compiled_autograd._enable(
+        torch.compile(backend="eager", fullgraph=True)
+    ):
         moment.backward()
     assert_close(lib.numpy(a.grad), [6, 0, 0], 300)
 
@@ -138,7 +142,9 @@ def test_a_compiled_backward_with_saved_tensors_on_the_cpu(lib):
 
 
 @pytest.mark.only("cpu")
-@pytest.mark.skipif(torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files")
+@pytest.mark.skipif(
+    torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
+)
 def test_a_program_saved_by_the_first_release():
     """It calls every task of that release, on x = (1, 2, 4) when it was traced."""
     code = """

@@ -70,7 +70,12 @@ def test_value_and_gradient_are_custom_calls_that_agree_with_lax(lib, monkeypatc
 def test_on_xlas_threads(lib, shape):
     x = families.separated(*shape).astype(lib.default_float)
     assert_close(lib.call(jax.jit(diag2trid_bands), x), diag2trid_bands(x), 0)
-    assert_close(lib.call(jax.jit(jax.grad(total(lambda x: diag2trid_bands(x)[:1]))), x).sum(-1), 2 * x.sum(-1), 50 * shape[-1], scale=10)
+    assert_close(
+        lib.call(jax.jit(jax.grad(total(lambda x: diag2trid_bands(x)[:1]))), x).sum(-1),
+        2 * x.sum(-1),
+        50 * shape[-1],
+        scale=10,
+    )
 
 
 def test_third_derivatives(lib):
@@ -99,10 +104,13 @@ def test_the_persistent_cache_and_an_exit_with_work_still_queued(tmp_path):
         jax.monitoring.register_event_listener(lambda event, **_: hits.append(event))
         x = jnp.tile(jnp.arange(1000.0), (40, 1))
         hits.clear()
-        print(round(float(build(x).diagonal.mean()), 1), any("cache_hits" in hit for hit in hits))
+        print(round(float(build(x).diagonal.mean()), 1), any("cache_hits" in x for x in hits))
         queued = [build(x) for _ in range(20)]
     """
-    cache = {"JAX_COMPILATION_CACHE_DIR": tmp_path, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0}
+    cache = {
+        "JAX_COMPILATION_CACHE_DIR": tmp_path,
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0,
+    }
     assert [python(code, **cache) for _ in "ab"] == ["499.5 False", "499.5 True"]
 
 

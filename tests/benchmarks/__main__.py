@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import accuracy, cold, contenders, growth, report, speed
+from . import accuracy, cold, contenders, growth, report, special, speed, way_back
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -16,6 +16,10 @@ bands, gradients = contenders.on(arguments.device)
 measurements = {
     "machine": lambda: report.machine(arguments.device),
     "speed": lambda: speed.side_by_side(bands, gradients),
+    "variants": speed.variants,
+    "way_back": lambda: way_back.measure(arguments.device),
+    "long": way_back.long,
+    "special": special.weigh,
     "dsytrd": lambda: speed.beside_dsytrd(bands),
     "accuracy": lambda: accuracy.compare(bands),
     "growth": growth.tenfold,
@@ -27,6 +31,7 @@ for name in arguments.only or measurements:
     new = measurements[name]()
     print(*new.values(), sep="\n\n", end="\n\n", flush=True)
     parts |= new
+print(report.table(["Target", "Measured", "Bound", ""], report.TARGETS))
 if not arguments.only:
     speed.plot(bands, DOCS / "images" / "speed.png")
     report.write(DOCS / "performance.md", parts)

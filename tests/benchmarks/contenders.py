@@ -1,5 +1,6 @@
 """Ways to get the bands from eigenvalues and, optionally, weights."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,8 +16,7 @@ from matfree import decomp
 from scipy.linalg import lapack
 
 import reference
-from diag2trid import diag2trid_bands
-from diag2trid._backends import compiled
+from diag2trid import _kernels, diag2trid_bands
 
 jax.config.update("jax_enable_x64", True)
 
@@ -31,9 +31,19 @@ class Contender(NamedTuple):
         return [x.numpy(force=True) if torch.is_tensor(x) else np.asarray(x) for x in results]
 
 
-def without_numba(*arrays):
-    with mock.patch.object(compiled, "load", return_value=None):
-        return diag2trid_bands(*arrays)
+def with_kernels(function, *kernels):
+    """``function`` where only these kernels are there, on any device."""
+    table, found = dict.fromkeys(_kernels._CANDIDATES, kernels), {}
+
+    def call(*arrays):
+        with mock.patch.multiple(_kernels, _CANDIDATES=table, _found=found):
+            return function(*arrays)
+
+    return call
+
+
+def without_numba(function):
+    return with_kernels(function, _kernels.UFUNCS)
 
 
 def householder(*arrays):
@@ -102,46 +112,53 @@ def _torch_gradient(x):
     return torch.autograd.grad(sum(band.sum() for band in diag2trid_bands(x)), x)
 
 
+def in_jax(device, function, **limit):
+    """Under `jit`. MPS has no JAX, so the CPU stands in."""
+    jitted, place = jax.jit(function), jax.devices("cpu" if device == "mps" else device)[0]
+    return Contender(
+        lambda *x: jax.block_until_ready(jitted(*x)),
+        lambda x: jax.device_put(x, place),
+        **limit,
+    )
+
+
+def in_torch(device, function, **limit):
+    def call(*tensors):
+        results = function(*tensors)
+        getattr(torch, device).synchronize()
+        return results
+
+    dtype = torch.float32 if device == "mps" else torch.float64
+    return Contender(call, lambda x: torch.tensor(x, dtype=dtype, device=device), **limit)
+
+
 def on(device):
-    """The contenders for the bands, and those for the gradient of their sum.
-
-    JAX and PyTorch use the device. MPS has neither float64 nor JAX.
-    """
-    jax_device = jax.devices("cpu" if device == "mps" else device)[0]
-    torch_type = torch.float32 if device == "mps" else torch.float64
-
-    def in_jax(function, **limit):
-        jitted = jax.jit(function)
-        return Contender(
-            lambda *x: jax.block_until_ready(jitted(*x)),
-            lambda x: jax.device_put(x, jax_device),
-            **limit,
-        )
-
-    def in_torch(function, **limit):
-        def call(*tensors):
-            results = function(*tensors)
-            getattr(torch, device).synchronize()
-            return results
-
-        return Contender(
-            call, lambda x: torch.tensor(x, dtype=torch_type, device=device), **limit
-        )
-
+    """The contenders for the bands, and those for the gradient of their sum."""
+    as_jax, as_torch = functools.partial(in_jax, device), functools.partial(in_torch, device)
+    plain = with_kernels(diag2trid_bands)
     bands = {
         "NumPy with Numba": Contender(diag2trid_bands),
-        "NumPy alone": Contender(without_numba),
-        "JAX under `jit`": in_jax(diag2trid_bands),
-        "PyTorch with Numba": in_torch(diag2trid_bands),
+        "NumPy alone": Contender(without_numba(diag2trid_bands)),
+        "JAX with Numba": as_jax(diag2trid_bands),
+        "JAX alone": as_jax(plain),
+        "PyTorch with Numba": as_torch(diag2trid_bands),
+        "PyTorch alone": as_torch(without_numba(diag2trid_bands) if device == "cpu" else plain),
         "SciPy `dsytrd`": Contender(dsytrd),
-        "JAX `tridiagonal`": in_jax(_mapped(jax_tridiagonal)),
+        "JAX `tridiagonal`": as_jax(_mapped(jax_tridiagonal)),
         "scalar loop": Contender(scalar),
-        "matfree": in_jax(_mapped(matfree), largest=1000),
-        "linear_operator": in_torch(linear_operator, largest=1000),
+        "matfree": as_jax(_mapped(matfree), largest=1000),
+        "linear_operator": as_torch(linear_operator, largest=1000),
     }
     gradients = {
-        "JAX gradient": in_jax(_jax_gradient(diag2trid_bands), largest=1000),
-        "PyTorch gradient": in_torch(_torch_gradient, largest=1000),
-        "matfree gradient": in_jax(_jax_gradient(_mapped(matfree)), largest=1000),
+        "JAX gradient, with Numba": as_jax(_jax_gradient(diag2trid_bands), largest=1000),
+        "JAX gradient, alone": as_jax(_jax_gradient(plain), largest=1000),
+        "PyTorch gradient, with Numba": as_torch(_torch_gradient, largest=1000),
+        "matfree gradient": as_jax(_jax_gradient(_mapped(matfree)), largest=1000),
     }
+    if (
+        device != "cpu"
+    ):  # there "with Numba" means the Triton kernels, and "alone" the plain code
+        gradients["PyTorch gradient, alone"] = as_torch(
+            with_kernels(_torch_gradient), largest=1000
+        )
     return bands, gradients

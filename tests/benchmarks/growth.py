@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from diag2trid import diag2trid_bands
-from diag2trid._backends.compiled import sweep
+from diag2trid._kernels.cpu import sweep
 
 from .report import figure, table
 from .timing import fastest, spectra
@@ -36,7 +36,7 @@ def tenfold():
         calls = {s: functools.partial(diag2trid_bands, spectra(*s), size=size) for s in shapes}
         times, memory = list(fastest(calls).values()), [allocated(c) for c in calls.values()]
         rows.append([label, *(figure(large / small) for small, large in (times, memory))])
-    return {"growth": table(["Ten times", "Times the time", "Times the memory"], rows)}
+    return {"growth": table(["What grows tenfold", "Factor in time", "Factor in memory"], rows)}
 
 
 @numba.njit(error_model="numpy")
@@ -65,4 +65,8 @@ def steps():
         with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
             each = [1e9 * seconds / count for count, seconds in fastest(calls).items()]
         rows.append([dtype, *map(figure, each), root_instruction(dtype)])
-    return {"steps": table(["ns, one thread", "A step", "A root and a division", "Root"], rows)}
+    return {
+        "steps": table(
+            ["Time in ns, on one thread", "A step", "A root and a division", "Root"], rows
+        )
+    }

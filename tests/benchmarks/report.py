@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 PACKAGES = "numpy", "scipy", "numba", "jax", "torch", "matfree", "linear_operator"
+TARGETS = []
 
 
 def figure(x):
@@ -18,6 +19,13 @@ def figure(x):
 def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def target(label, value, *, least=None, most=None):
+    """Note a figure beside its target. They are printed, and stay out of the manual."""
+    met = value >= least if most is None else value <= most
+    bound = f"at least {least}" if most is None else f"at most {most}"
+    TARGETS.append([label, figure(value), bound, "met" if met else "MISSED"])
 
 
 def machine(device):

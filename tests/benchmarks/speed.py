@@ -1,10 +1,16 @@
 """Times beside the peers', and the targets for their ratios."""
 
+import functools
+
 import matplotlib.pyplot as plt
+import numpy as np
+
+import families
+from diag2trid import diag2trid_bands, from_two_spectra, persymmetric
 
 from .contenders import Contender, dsytrd, householder
-from .report import figure, table
-from .timing import race, spectra
+from .report import figure, table, target
+from .timing import fastest, race, spectra
 
 SHAPES = {
     "1 × 1000": (1000,),
@@ -12,15 +18,41 @@ SHAPES = {
     "4096 × 32": (4096, 32),
     "256 × 128": (256, 128),
 }
-TARGETS = {  # times as fast, by shape
+FASTER = {  # the least that the second's time may be, divided by the first's, by shape
     ("NumPy with Numba", "LAPACK"): (35, 250, 30, 30),
     ("NumPy with Numba", "scalar loop"): (5, 7, 8, 10),
     ("NumPy alone", "LAPACK"): (None, 8, 3, 3),
-    ("JAX under `jit`", "LAPACK"): (4, 20, 3, 3),
+    ("JAX alone", "LAPACK"): (4, 20, 3, 3),
     ("PyTorch with Numba", "NumPy with Numba"): (0.8, 0.8, 0.8, 0.8),
-    ("JAX gradient", "matfree gradient"): (60, None, 6, 15),
-    ("PyTorch gradient", "matfree gradient"): (200, None, 50, 100),
+    ("JAX gradient, alone", "matfree gradient"): (60, None, 6, 15),
+    ("PyTorch gradient, with Numba", "matfree gradient"): (200, None, 50, 100),
 }
+SLOWER = {  # the most that the first's time may be, divided by the second's
+    ("JAX with Numba", "NumPy with Numba"): (2, None, 2, 2),
+    ("JAX gradient, with Numba", "NumPy with Numba"): (10, None, 10, 10),
+    ("PyTorch alone", "NumPy alone"): (1.5, None, 1.5, 1.5),
+}
+
+
+def milliseconds(names, columns, shapes):
+    rows = [
+        [name, *(figure(1e3 * column[name]) if name in column else "" for column in columns)]
+        for name in names
+    ]
+    return table(["Time in ms", *shapes], rows)
+
+
+def note_targets(columns, shapes, faster=None, slower=None):
+    for goals, kind in (faster, "least"), (slower, "most"):
+        for (ours, peer), bounds in (goals or {}).items():
+            over, under = (peer, ours) if kind == "least" else (ours, peer)
+            for column, shape, bound in zip(columns, shapes, bounds, strict=True):
+                if bound:
+                    target(
+                        f"{over} / {under}, {shape}",
+                        column[over] / column[under],
+                        **{kind: bound},
+                    )
 
 
 def side_by_side(bands, gradients):
@@ -28,41 +60,46 @@ def side_by_side(bands, gradients):
         race(bands, x) | (race(gradients, x) if x.shape[-1] <= 1000 else {})
         for x in (spectra(*shape) for shape in SHAPES.values())
     ]
-    times = [
-        [name, *(figure(1e3 * column[name]) if name in column else "" for column in columns)]
-        for name in bands | gradients
-    ]
     for column in columns:
         column["LAPACK"] = min(column["SciPy `dsytrd`"], column["JAX `tridiagonal`"])
+    note_targets(columns, SHAPES, FASTER, SLOWER)
+    return {"times": milliseconds(bands | gradients, columns, SHAPES)}
 
-    def cell(ours, peer, column, target):
-        if ours not in column:
-            return ""
-        ratio = column[peer] / column[ours]
-        if target is None:
-            return figure(ratio)
-        return f"{figure(ratio)} ({target}{', **missed**' if ratio < target else ''})"
 
-    ratios = [
-        [*pair, *(cell(*pair, *goal) for goal in zip(columns, targets, strict=True))]
-        for pair, targets in TARGETS.items()
-    ]
-    return {
-        "times": table(["ms", *SHAPES], times),
-        "ratios": table(["Times as fast (target)", "as", *SHAPES], ratios),
+def variants():
+    """The other ways to the chase, beside the unweighted call."""
+    shapes = {"1 × 16": (16,)} | {k: s for k, s in SHAPES.items() if s != (4000,)}
+    columns = []
+    for shape in shapes.values():
+        x, w = spectra(*shape), families.moderate_weights(*shape)
+        ascending = np.sort(x)
+        minor = (ascending[..., 1:] + ascending[..., :-1]) / 2
+        calls = {
+            "Equal weights": functools.partial(diag2trid_bands, x),
+            "`weights`": functools.partial(diag2trid_bands, x, w),
+            "`log_weights`": functools.partial(diag2trid_bands, x, log_weights=w),
+            "`persymmetric`": functools.partial(persymmetric, x),
+            "`from_two_spectra`": functools.partial(from_two_spectra, x, minor),
+        }
+        columns.append(fastest(calls))
+    bounds = [(4, 2, 2, 2)] * 2 + [(None, 3, 3, 3)] * 2
+    goals = {
+        (name, "Equal weights"): x for name, x in zip(list(calls)[1:], bounds, strict=True)
     }
+    note_targets(columns, shapes, slower=goals)
+    return {"variants": milliseconds(calls, columns, shapes)}
 
 
 def beside_dsytrd(bands):
     rows = []
-    for label, contender, n, target in [
+    for label, contender, n, most in [
         ("One small call, with Numba", bands["NumPy with Numba"], 16, 2),
         ('`method="householder"` on NumPy', Contender(householder), 2000, 3),
     ]:
         ours, peer = race({"ours": contender, "peer": Contender(dsytrd)}, spectra(n)).values()
-        verdict = f"{target}{', **missed**' if ours > target * peer else ''}"
-        rows.append([label, n, *map(figure, (1e3 * ours, 1e3 * peer, ours / peer)), verdict])
-    return {"dsytrd": table(["", "n", "ms", "`dsytrd`, ms", "Times as long", "At most"], rows)}
+        target(f"{label} / dsytrd", ours / peer, most=most)
+        rows.append([label, n, figure(1e3 * ours), figure(1e3 * peer)])
+    return {"dsytrd": table(["Time in ms", "n", "diag2trid", "`dsytrd`"], rows)}
 
 
 def plot(bands, path):
@@ -71,7 +108,7 @@ def plot(bands, path):
     _, axes = plt.subplots(figsize=(8, 4.8), layout="constrained")
     for i, name in enumerate(bands):
         seconds = [times[name] for times in races if name in times]
-        style = "o-" if i < 4 else "x--"  # ours come first
+        style = "o-" if i < 6 else "x--"  # ours come first
         axes.loglog(orders[: len(seconds)], seconds, style, label=name.replace("`", ""))
     axes.set(
         xlabel="n", ylabel="seconds for one matrix", title="diag2trid (solid) and its peers"

@@ -16,10 +16,10 @@ def spectra(*shape):
     return 10 * families.separated(*shape)
 
 
-def fastest(calls):
+def fastest(calls, rounds=ROUNDS):
     """The least time of each call, in seconds. They take turns, a burst at a time."""
     least = dict.fromkeys(calls, math.inf)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for name, call in calls.items():
             end = time.perf_counter() + BURST
             while (start := time.perf_counter()) < end:
@@ -28,14 +28,20 @@ def fastest(calls):
     return least
 
 
-def race(contenders, x):
+def race(contenders, x, *others, rounds=ROUNDS):
     """Time the contenders that can take ``x``, once they are seen to give one result."""
     able = {name: c for name, c in contenders.items() if x.shape[-1] <= c.largest}
-    expected = next(iter(able.values())).results(x)
+    expected = next(iter(able.values())).results(x, *others)
     for name, contender in able.items():
-        for found, wanted in zip(contender.results(x), expected, strict=True):
+        for found, wanted in zip(contender.results(x, *others), expected, strict=True):
             bound = 100 * x.shape[-1] * np.finfo(found.dtype).eps * np.abs(wanted).max()
             np.testing.assert_allclose(
                 found, wanted, rtol=0, atol=max(bound, 1e-9), err_msg=name
             )
-    return fastest({name: functools.partial(c.call, c.convert(x)) for name, c in able.items()})
+    return fastest(
+        {
+            name: functools.partial(c.call, *map(c.convert, (x, *others)))
+            for name, c in able.items()
+        },
+        rounds,
+    )

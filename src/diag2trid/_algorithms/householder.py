@@ -12,7 +12,9 @@ from .protocol import Backend
 from .scaling import limits_of
 
 
-def reduce(backend: Backend, nodes: Array, amplitudes: Array, size: int, vectors: bool) -> Arrays:
+def reduce(
+    backend: Backend, nodes: Array, amplitudes: Array, size: int, vectors: bool
+) -> Arrays:
     """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
     xp, n = backend.xp, nodes.shape[-1]
     panels = -(-size // math.isqrt(n))  # this balances their own cost and the updates'

@@ -77,8 +77,8 @@ def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sor
     heaviest = span = xp.full_like(every(backend, finite), limits.large, dtype=nodes.dtype)
     counted = nodes != following(backend, nodes, span * math.inf)
     if kind != EQUAL:
-        weights = take(backend, weights, order)
         finite = finite & admissible(kind, weights)
+        weights = take(backend, weights, order)
         counted = counted & weighty(kind, weights)
         heaviest = greatest(backend, weights)
         lightest = least(backend, xp.where(counted, weights, math.inf))
@@ -123,15 +123,23 @@ def arrange(
         if kind != EQUAL:
             weights = take(backend, weights, moves)
             units = xp.where(by_weight, xp.constant(weights), units)
-            rescales = _root_ratio(xp, kind, units, following(backend, units, heaviest), rescales)
+            rescales = _root_ratio(
+                xp, kind, units, following(backend, units, heaviest), rescales
+            )
 
     height = xp.ones_like(span)
     if kind != EQUAL:
-        height = xp.where((span < limits.small * limits.large) & rotations, limits.large, height)
-        amplitudes = _root_ratio(xp, kind, weights, units, spread(backend, height, nodes)) * amplitudes
+        height = xp.where(
+            (span < limits.small * limits.large) & rotations, limits.large, height
+        )
+        amplitudes = (
+            _root_ratio(xp, kind, weights, units, spread(backend, height, nodes)) * amplitudes
+        )
     shift, scale = shift_and_scale(xp, least(backend, nodes), greatest(backend, nodes), height)
     nodes = (nodes - spread(backend, shift, nodes)) / spread(backend, scale, nodes)
-    return Measure(nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale))
+    return Measure(
+        nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale)
+    )
 
 
 def restore(backend: Backend, measure: Measure, a: Array, b: Array) -> Arrays:
@@ -150,7 +158,9 @@ def _too_wide(xp: Namespace, kind: int, span: Array) -> Array:
     return span < limits.normal * limits.large * (256 if kind == LOGARITHMIC else 0.5)
 
 
-def _merge(backend: Backend, kind: int, nodes: Array, weights: Array, heaviest: Array) -> Arrays:
+def _merge(
+    backend: Backend, kind: int, nodes: Array, weights: Array, heaviest: Array
+) -> Arrays:
     """Give the weight of each run of equal nodes to its last, which is its heaviest.
 
     Returns the nodes, weights that are all positive, and how many times each counts. Left

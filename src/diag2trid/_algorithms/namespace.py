@@ -51,7 +51,9 @@ class Extended:
         """The stable ascending order along the last axis, by the first key first."""
         order = self.argsort(keys[-1], axis=-1, stable=True)
         for key in reversed(keys[:-1]):
-            moves = self.argsort(self.take_along_axis(key, order, axis=-1), axis=-1, stable=True)
+            moves = self.argsort(
+                self.take_along_axis(key, order, axis=-1), axis=-1, stable=True
+            )
             order = self.take_along_axis(order, moves, axis=-1)
         return order
 

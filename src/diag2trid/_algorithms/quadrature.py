@@ -4,7 +4,7 @@ from .._types import Array, Arrays
 from .axis import every, greatest, index, pad
 from .loops import Fold
 from .protocol import Backend
-from .scaling import nan_unless
+from .scaling import nan_unless, scale_of
 from .twisted import HALF
 
 
@@ -23,7 +23,7 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
         return nan_unless(xp, valid, x), b
 
     scale = greatest(backend, xp.abs(xp.concat([a[..., :-1], kept, x], axis=-1)))
-    scale = xp.exp2(xp.exponent(scale))
+    scale = scale_of(xp, scale)
     x, links = x / scale, kept / scale
     if both:
         links = xp.concat([links, xp.ones_like(scale)], axis=-1)

@@ -43,10 +43,14 @@ class Reduce(Loop):
         measure = arrange(backend, self.kind, size, spectrum, regular, rotations)
 
         if rotations:
-            a, b, *U = backend.run(ChaseWithVectors() if self.vectors else Chase(size), *measure[:3])
+            a, b, *U = backend.run(
+                ChaseWithVectors() if self.vectors else Chase(size), *measure[:3]
+            )
             b = b[..., 1:]  # the first entry is the border
         else:
-            a, b, *U = householder.reduce(backend, measure.nodes, measure.amplitudes, size, self.vectors)
+            a, b, *U = householder.reduce(
+                backend, measure.nodes, measure.amplitudes, size, self.vectors
+            )
         results = *restore(backend, measure, a, b), xp.astype(valid, a.dtype)
         if not self.vectors:
             return results

@@ -1,6 +1,7 @@
 """Keeping numbers within the range of their floating type."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 from .._types import Array
@@ -11,6 +12,7 @@ class Limits(NamedTuple):
     """Powers of two that depend on the floating type."""
 
     one: Any
+    half: Any
     eps: Any
     small: Any  # below this, squares and their derivatives come close to underflow
     up: Any  # carries [tiny, small] to the middle of the range
@@ -36,7 +38,9 @@ def limits_of(xp: Namespace, x: Array) -> Limits:
 
 
 def _limits(two: Any, digits: int, lowest: int) -> Limits:
-    return Limits(*(two**e for e in (0, -digits, *_EXPONENTS[lowest], lowest, lowest - digits)))
+    return Limits(
+        *(two**e for e in (0, -1, -digits, *_EXPONENTS[lowest], lowest, lowest - digits))
+    )
 
 
 @functools.cache
@@ -56,7 +60,25 @@ def shift_and_scale(xp: Namespace, low: Array, high: Array, size: Array) -> tupl
     """
     shift = xp.where(high / 2 <= low, low, xp.where(low / 2 >= high, high, 0.0))
     reach = xp.maximum(high - shift, shift - low) / size
-    return shift, xp.exp2(xp.exponent(reach + limits_of(xp, low).normal))
+    return shift, scale_of(xp, reach)
+
+
+def scale_of(xp: Namespace, x: Array) -> Array:
+    """A normal power of two that is about x ≥ 0."""
+    limits = limits_of(xp, x)
+    return limits.one / xp.normalizer(x + limits.normal)
+
+
+def times_power(xp: Namespace, x: Array, power: Array) -> Array:
+    """x · 2^power, for a power that may be far below the normal range, or a little above 0."""
+    lowest = xp.exponent(xp.full_like(power[..., :1], limits_of(xp, x).normal))
+    return x * xp.exp2(xp.minimum(xp.maximum(power, lowest), 20.0))
+
+
+def logarithm(xp: Namespace, x: Array, power: Array) -> Array:
+    """log(x · 2^power), for x > 0."""
+    two = 2 * limits_of(xp, x).one
+    return xp.log(x) + power * (math.log(two) if type(two) is float else xp.log(two))
 
 
 def positive(xp: Namespace, x: Array) -> Array:

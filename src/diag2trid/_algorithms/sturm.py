@@ -42,7 +42,9 @@ def count_step(
 COUNT = Recurrence(count_step, row=3, point=2, start=(0.0, 0.0, 0.0, 0.0))
 
 
-def narrow(xp: Namespace, rank: Array, x: Array, count: Array, low: Array, high: Array) -> Arrays:
+def narrow(
+    xp: Namespace, rank: Array, x: Array, count: Array, low: Array, high: Array
+) -> Arrays:
     """The part of (low, high] that holds the eigenvalue of this rank, given the count at x."""
     return xp.where(count > rank, low, x), xp.where(count > rank, x, high)
 
@@ -53,13 +55,20 @@ def midpoint(xp: Namespace, limits: Limits, low: Array, high: Array) -> Array:
     The first cut is at zero. From there the exponent is found, by steps that double and then
     by halving, and only then the digits.
     """
-    two = limits.one + limits.one
+    half = limits.half
     near = xp.maximum(xp.abs(xp.where(low < 0, high, low)), limits.tiny)
     far = xp.abs(xp.where(low < 0, low, high))
-    cut = xp.maximum(xp.sqrt(near) * xp.sqrt(far), far * far / two / two / two / two / two)
-    x = xp.where(far > 4 * near, xp.where(low < 0, -cut, cut), (low + high) / two)
+    cut = xp.maximum(
+        xp.sqrt(near) * xp.sqrt(far), far * far * (half * half * half * half * half)
+    )
+    x = xp.where(far > 4 * near, xp.where(low < 0, -cut, cut), (low + high) * half)
     x = xp.where((low < 0) & (high > 0), low - low, x)
     return xp.where((x > low) & (high - low > 8 * limits.tiny), x, high)
+
+
+def off_zero(xp: Namespace, limits: Limits, x: Array) -> Array:
+    """Whether a guess leaves room for the cut at zero, which finds a zero exactly."""
+    return xp.abs(x) > 16 * limits.tiny
 
 
 def newton(
@@ -77,7 +86,7 @@ def newton(
     low, high = narrow(xp, rank, x, count, low, high)
     middle, width = midpoint(xp, limits, low, high), high - low
     two, sign = limits.one + limits.one, xp.where(count > rank, -limits.one, limits.one)
-    floor = xp.abs(x) * limits.eps * (limits.one / two + limits.eps)
+    floor = xp.abs(x) * limits.eps * (limits.half + limits.eps)
     move = xp.divide(-sign, total)
     length = xp.where(move > floor, move, floor)
     promising = ((last == 0) & (length * 8 > width)) | (length * two < last)
@@ -85,7 +94,7 @@ def newton(
     converging = promising & adjacent & (move > -two * floor)
     guess = x + sign * xp.where(converging, length, last * two * two)
     inside = (guess > low) & (guess < high) & (middle < high) & (credit > 0)
-    taken = inside & (converging | (last * 256 < width))
+    taken = inside & (converging | (last * 256 < width)) & off_zero(xp, limits, guess)
     return (
         low,
         high,

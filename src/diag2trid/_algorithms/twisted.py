@@ -24,7 +24,7 @@ def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Ar
 
 
 def _capped(xp: Namespace, limits: Limits, x: Array) -> Array:
-    """Keep a norm finite. It gets this far only in a cluster, or before a zero link drops it."""
+    """Keep a norm finite. It gets this far only in a cluster, or before a zero link."""
     return xp.where(xp.abs(x) < limits.large, x, limits.large)
 
 

@@ -1,14 +1,12 @@
 """The weights that two interlacing spectra determine, and the two problems built on them."""
 
-import math
-
 from .._types import Array, Arrays
 from .axis import ascending, every, greatest, index, least
 from .loops import Fold, Recurrence
 from .measure import LOGARITHMIC
 from .protocol import Backend, Namespace
 from .reduction import Reduce, reduce
-from .scaling import Limits, limits_of, nan_unless, positive, shift_and_scale
+from .scaling import Limits, limits_of, logarithm, nan_unless, positive, shift_and_scale
 
 
 def quotient(xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays) -> Arrays:
@@ -113,9 +111,3 @@ def _bands(backend: Backend, eigenvalues: Array, others: Array, valid: Array) ->
         weights = weights * (others[..., -1:] - x + limits_of(xp, x).tiny)
     logs = logarithm(xp, weights, powers) + 0 * scale
     return reduce(backend, Reduce(LOGARITHMIC, n), eigenvalues, logs, check=False)
-
-
-def logarithm(xp: Namespace, x: Array, power: Array) -> Array:
-    """log(x · 2^power), for x > 0."""
-    two = 2 * limits_of(xp, x).one
-    return xp.log(x) + power * (math.log(two) if type(two) is float else xp.log(two))

@@ -11,7 +11,11 @@ from .._types import ArrayT, Numbers
 
 @overload
 def trid2diag(
-    diagonal: ArrayT | Numbers, off_diagonal: object, *, log: Literal[False] = False, check: bool = True
+    diagonal: ArrayT | Numbers,
+    off_diagonal: object,
+    *,
+    log: Literal[False] = False,
+    check: bool = True,
 ) -> Spectrum[ArrayT]: ...
 @overload
 def trid2diag(
@@ -181,7 +185,9 @@ def from_moments(
         arguments.warn_above(n, 4, 8, message, depth=3)
     else:
         if (order := arguments.order(*names)) < length:
-            raise ValueError(f"basis has order {order}. For {length} moments it needs {length}.")
+            raise ValueError(
+                f"basis has order {order}. For {length} moments it needs {length}."
+            )
         for name, end in zip(names, (length, length - 1), strict=True):
             arguments.arrays[name] = arguments.arrays[name][..., :end]
     return Bands(*arguments.solve(Problem("from_moments", n), check))

@@ -18,8 +18,10 @@ from .library import Library
 class DaskLibrary(Library):
     """Values are checked when a chunk is computed."""
 
-    def defer(self, solve: Callable[..., Arrays], shapes: list[Shape], *arrays: Array) -> Arrays:
-        """``solve(origin, *chunks)`` for each chunk, which starts at ``origin`` of the batch."""
+    def defer(
+        self, solve: Callable[..., Arrays], shapes: list[Shape], *arrays: Array
+    ) -> Arrays:
+        """``solve(origin, *chunks)`` for each chunk, at ``origin`` in the batch."""
         first, *others = arrays
         batch = first.chunks[:-1]
         for other in others:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._algorithms.problems import Problem
 from .._algorithms.protocol import Namespace
-from .._types import Array, Arrays, Shape
 from .._kernels.eager import EagerBackend
+from .._types import Array, Arrays, Shape
 
 
 class Library:

@@ -8,9 +8,9 @@ from .. import _kernels
 from .._algorithms.loops import Loop, Sort
 from .._algorithms.protocol import BadValuesError
 from .._algorithms.reduction import SHORT
+from .._kernels.eager import EagerBackend
 from .._kernels.ufuncs.namespace import NUMPY as NAMESPACE
 from .._types import Array, Arrays
-from .._kernels.eager import EagerBackend
 from .library import Library
 
 _NAMES = {"f": "float32", "d": "float64", "g": "longdouble"}

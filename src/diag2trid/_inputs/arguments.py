@@ -81,7 +81,9 @@ class Arguments:
         n = self.length(long)
         require_nonempty(long, n)
         if short and (m := self.length(short)) != n - 1:
-            raise ValueError(f"{short} has {m} entries and {long} has {n}. It must have {n - 1}.")
+            raise ValueError(
+                f"{short} has {m} entries and {long} has {n}. It must have {n - 1}."
+            )
         return n
 
     def common_shape(self, batch_only: bool = False) -> Shape:
@@ -109,17 +111,17 @@ class Arguments:
         xp, x = self.library.xp, self.arrays[name]
         if x.dtype == xp.float64 and not self.foreign:
             return x.dtype
-        if name in self.foreign or not self.foreign:
-            dtype = x.dtype
-        else:  # a NumPy array beside nothing but weak ones
-            dtype = xp.result_type(x)
+        # A NumPy array counts beside nothing but weak ones, and then as their library sees it.
+        dtype = xp.result_type(x) if self.foreign and name not in self.foreign else x.dtype
         if dtype != xp.float32 and xp.isdtype(dtype, "integral"):
             dtype = self.library.default_float(x)
         if isinstance(dtype, np.dtype):
             dtype = dtype if dtype.isnative else dtype.newbyteorder("=")
         return xp.float32 if xp.finfo(dtype).bits < 32 else dtype
 
-    def warn_above(self, order: int, single: int, double: int, message: str, depth: int) -> None:
+    def warn_above(
+        self, order: int, single: int, double: int, message: str, depth: int
+    ) -> None:
         """Warn the caller of a public function if an unstable method's order is too high."""
         limit = single if self.dtype() == self.library.xp.float32 else double
         if order > limit and not self.library.compiling():
@@ -155,4 +157,6 @@ def _solve_chunk(
     problem: Problem, check: bool, names: tuple[str, ...], origin: Shape, *chunks: Array
 ) -> Arrays:
     """A chunk may be of any library, masked or byte-swapped, so it is converted afresh."""
-    return Arguments(**dict(zip(names, chunks, strict=True))).solve(problem, check, None, origin)
+    return Arguments(**dict(zip(names, chunks, strict=True))).solve(
+        problem, check, None, origin
+    )

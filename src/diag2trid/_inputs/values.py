@@ -20,7 +20,9 @@ def explain(problem: Problem, valid: Array, arrays: dict[str, Array], origin: Sh
 
     ``origin`` is where the arrays start in the caller's batch.
     """
-    *batch, row = _first(valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid)
+    *batch, row = _first(
+        valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid
+    )
     place = [i + start for i, start in zip(batch, origin or [0] * len(batch), strict=True)]
     fault = _Fault(problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row)
     return fault.inadmissible() or getattr(fault, problem.name)()
@@ -29,7 +31,9 @@ def explain(problem: Problem, valid: Array, arrays: dict[str, Array], origin: Sh
 class _Fault:
     """One problem without an answer. It has a method for each name of a `Problem`."""
 
-    def __init__(self, problem: Problem, arrays: dict[str, Array], place: list[int], row: int) -> None:
+    def __init__(
+        self, problem: Problem, arrays: dict[str, Array], place: list[int], row: int
+    ) -> None:
         self.size, self.arrays, self.row = problem.size, arrays, row
         self.where = f" (batch index {place})" if place else ""
         self.kind = LOGARITHMIC if problem.logarithmic else LINEAR
@@ -44,7 +48,10 @@ class _Fault:
             if name == "weights":
                 good, advice = admissible(LINEAR, x), "They must be finite and not negative."
             elif name == "log_weights":
-                good, advice = admissible(LOGARITHMIC, x), "They must be finite, or -inf for no weight."
+                good, advice = (
+                    admissible(LOGARITHMIC, x),
+                    "They must be finite, or -inf for no weight.",
+                )
             elif name == "singular_values":
                 good, advice = good & (x > 0), "They must be finite and positive."
             if message := self._unless(name, good, advice):

@@ -1,9 +1,4 @@
-"""The loops of `_algorithms.loops` for a machine, and which of them serves which array.
-
-A kernel holds no formula and knows nothing of derivatives or transforms. Its module has one
-function, ``prepare(loop, dtype, device)``. That returns a callable that runs all loops of
-that family, or None if the kernel has no such loop, and raises if the kernel is broken.
-"""
+"""The loops of `_algorithms.loops` for a machine, and which of them serves which array."""
 
 import importlib
 import importlib.util
@@ -11,21 +6,12 @@ import os
 import sys
 import threading
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._algorithms.loops import Loop
+from .interface import Kernel, NotYetError
 
 MODES = ("auto", "off", "triton")
-
-
-class Kernel(NamedTuple):
-    """A way to run loops."""
-
-    title: str
-    module: str
-    needs: str  # the package without which it is absent, and not broken
-    arrays: str  # the library whose arrays it takes
-    dtypes: tuple[str, ...] = ("float32", "float64")
 
 
 NUMBA = Kernel("Numba", ".cpu", "numba", "numpy")
@@ -43,10 +29,6 @@ _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind
 _faults: dict[tuple[Kernel, str], str] = {}  # by device
 _found: dict[tuple[object, ...], tuple[Kernel, Any] | None] = {}
 _lock = threading.RLock()
-
-
-class NotYetError(Exception):
-    """The kernel cannot be prepared just now, and may be at the next call."""
 
 
 def mode() -> str:
@@ -112,8 +94,8 @@ def _retire(kernel: Kernel, device: str, cause: str) -> None:
     _found.clear()
     if not known:
         warnings.warn(
-            f"diag2trid cannot use its fast loops ({kernel.title}) on {device}, and runs slower "
-            f"ones instead. The cause is {cause}",
+            f"diag2trid cannot use its fast loops ({kernel.title}) on {device}, and runs "
+            f"slower ones instead. The cause is {cause}",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -4,6 +4,8 @@ The batch axes are never merged or split, which is why a sharded batch stays whe
 """
 
 import functools
+import sys
+import traceback
 from typing import Any
 
 import jax
@@ -28,8 +30,10 @@ class JaxLibrary(Library):
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
         device = jax.default_backend()
-        kernels = any(not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device))
-        backend = KernelBackend if kernels else LaxBackend
+        kernels = any(
+            not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device)
+        )
+        backend = KernelBackend if kernels and not _exporting() else LaxBackend
         if check and arrays[0].shape[-1] * problem.size > LONG:
             _require(_validity(backend, problem, *arrays))
         results, required = _solve(backend, problem, *arrays)
@@ -63,6 +67,18 @@ def _solve(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> tuple[Ar
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _validity(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> Arrays:
     return _solve(kind, problem, *map(NAMESPACE.constant, arrays))[1]  # type: ignore[no-any-return]
+
+
+def _exporting() -> bool:
+    """Whether `jax.export` is tracing this call, which JAX has no way to ask.
+
+    Only a program's size and speed hang on it. An exported primitive becomes `lax` code all
+    the same, but then a gradient has one more forward pass than it needs.
+    """
+    frames = traceback.walk_stack(sys._getframe())
+    return any(
+        frame.f_globals.get("__name__") == "jax._src.export._export" for frame, _ in frames
+    )
 
 
 def _require(required: Arrays) -> None:

@@ -14,7 +14,7 @@ from ..._algorithms.protocol import Body
 from ..._algorithms.scaling import limits_of
 from ..._types import Array, Arrays
 from . import wavefront
-from .namespace import NAMESPACE, aligned
+from .namespace import NAMESPACE, aligned, piece
 
 
 class LaxBackend:
@@ -51,13 +51,17 @@ class LaxBackend:
 
         def advance(state: tuple[Array, Arrays], _: None) -> tuple[tuple[Array, Arrays], None]:
             k, old = state
-            row = [wavefront.piece(x, jnp.minimum(k, n - 1), 1, axis=-1) for x in rows]
-            new = recurrence.step(self.xp, limits_of(self.xp, x), k.astype(x.dtype), row, points, old)
+            row = [piece(x, jnp.minimum(k, n - 1), 1, axis=-1) for x in rows]
+            new = recurrence.step(
+                self.xp, limits_of(self.xp, x), k.astype(x.dtype), row, points, old
+            )
             if count > n:
                 new = jax.tree.map(functools.partial(jnp.where, k < n), new, old)
             return (k + 1, new), None
 
-        return wavefront.repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start  # type: ignore[no-any-return]
+        return (
+            wavefront.repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
+        )  # type: ignore[no-any-return]
 
     def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
         given = jax.custom_jvp(lambda root, *_: root)

@@ -1,6 +1,7 @@
 """JAX as the algorithms see it."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +9,8 @@ from jax import lax
 
 from ..._algorithms.namespace import Extended
 from ..._types import Array, Arrays
+
+FEW_TO_SORT = 128  # up to here, comparing all pairs is several times as fast as XLA's sort
 
 
 class JaxNamespace(Extended):
@@ -27,10 +30,39 @@ class JaxNamespace(Extended):
         field = (e.astype(jnp.int32) + 1 - info.minexp).astype(f"int{info.bits}")
         return lax.bitcast_convert_type(field << info.nmant, e.dtype)
 
+    def normalizer(self, x: Array) -> Array:
+        x, info = lax.stop_gradient(x), jnp.finfo(x.dtype)
+        field = lax.bitcast_convert_type(x, f"int{info.bits}") >> info.nmant
+        field = jnp.maximum(1 - 2 * info.minexp - field, 1)
+        return jnp.where(x > 0, lax.bitcast_convert_type(field << info.nmant, x.dtype), 1.0)
+
+    def roll(self, x: Array, reach: Array, axis: int) -> Array:
+        if isinstance(reach, int):
+            return jnp.roll(x, reach, axis)
+        return piece(jnp.concat([x, x], axis=axis), x.shape[axis] - reach, x.shape[axis], axis)
+
     def lexsort(self, *keys: Array) -> Array:
-        places = jnp.zeros_like(keys[0], jnp.int32)
-        places += jnp.expand_dims(jnp.arange(places.shape[-1], dtype=jnp.int32), range(places.ndim - 1))
-        return lax.sort((*keys, places), num_keys=len(keys))[-1]
+        n, zeros = keys[0].shape[-1], jnp.zeros_like(keys[0], jnp.int32)
+        places = jnp.expand_dims(jnp.arange(n, dtype=jnp.int32), range(zeros.ndim - 1))
+        if not 0 < n <= FEW_TO_SORT:
+            return lax.sort((*keys, zeros + places), num_keys=len(keys))[-1]
+
+        def count(i: Array, ranks: Array) -> Array:
+            before = i < places
+            for key in reversed(keys):
+                x = piece(key, i, 1, axis=-1)
+                before = (x < key) | ((x == key) & before)
+            return ranks + before.astype(jnp.int32)
+
+        def invert(i: Array, order: Array) -> Array:
+            return jnp.where(piece(ranks, i, 1, axis=-1) == places, i, order)
+
+        keys = (
+            jnp.where(keys[0] == keys[0], keys[0], jnp.inf),
+            *keys[1:],
+        )  # a NaN gets a place too
+        ranks = _each(n, count, zeros)
+        return _each(n, invert, zeros)
 
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         return jnp.take_along_axis(x, order, axis=axis, mode="promise_in_bounds")
@@ -40,6 +72,17 @@ class JaxNamespace(Extended):
 
     def device_of(self, x: Array) -> Any:
         return None  # an array that is not committed to a device follows those it meets
+
+
+def _each(n: int, body: Callable[[Array, Array], Array], x: Array) -> Array:
+    return lax.scan(lambda x, i: (body(i, x), None), x, jnp.arange(n, dtype=jnp.int32))[0]
+
+
+def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:
+    """A slice that starts at a traced index."""
+    return lax.dynamic_slice_in_dim(
+        x, start, count, axis % x.ndim, allow_negative_indices=False
+    )
 
 
 def aligned(*arrays: Array, leaders: int | None = None) -> Arrays:

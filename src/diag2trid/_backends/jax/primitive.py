@@ -1,4 +1,4 @@
-"""A loop as a JAX primitive, which becomes a call of a kernel on a CPU and `lax` code elsewhere.
+"""A loop as a JAX primitive: a call of a kernel on a CPU, and `lax` code elsewhere.
 
     loop ──jvp──▶ Tangent(loop) ◀──transpose──▶ Adjoint(loop)
 

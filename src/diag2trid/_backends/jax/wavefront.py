@@ -7,13 +7,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ..._algorithms.givens import window
-from ..._algorithms.scaling import limits_of
-from ..._types import Array, Arrays
+from ..._algorithms.scaling import Limits, limits_of
 from ..._kernels.eager.wavefront import Step
-from .namespace import NAMESPACE
+from ..._types import Array, Arrays
+from .namespace import NAMESPACE, piece
 
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
@@ -37,7 +38,8 @@ def _differentiate(step: Step, primals: Any, tangents: Any) -> Any:
 def _staged(
     step: Step, rows: Arrays, nodes: Array, carries: Arrays, differentiated: bool
 ) -> Arrays:
-    n, size, limits = len(nodes), len(rows[0]), limits_of(jnp, nodes)
+    n, size = len(nodes), len(rows[0])
+    limits = Limits(*(np.asarray(x, nodes.dtype) for x in limits_of(jnp, nodes)))
     stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
     if size < max(FEW_ROWS, n / 4):
         stages = 1
@@ -56,7 +58,7 @@ def _staged(
         entering = (piece(x, tick, 1) for x in carries)
         arriving = [jnp.concat([x, y[:-1]]) for x, y in zip(entering, left, strict=True)]
         # Idle rows get harmless values: 0 times an infinite derivative would be NaN.
-        safe = [select(x, jnp.ones_like(x)) for x in rows]
+        safe = [select(x, limits.one) for x in rows]
         here = piece(queue, size + n - 1 - tick + low, len(k))
         new, left = step(NAMESPACE, limits, safe, here, arriving)
         return (tick + 1, jax.tree.map(select, new, rows), left), None
@@ -93,11 +95,6 @@ def repeat(
 
 def _select(rows: Array, x: Array, y: Array) -> Array:
     return jnp.where(jnp.expand_dims(rows, range(1, x.ndim)), x, y)
-
-
-def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:
-    """A slice that starts at a traced index."""
-    return lax.dynamic_slice_in_dim(x, start, count, axis % x.ndim, allow_negative_indices=False)
 
 
 def _put(start: int, whole: Array, part: Array) -> Array:

@@ -46,14 +46,20 @@ class Node(torch.autograd.Function):
         loop, saved = ctx.loop, ctx.saved_tensors
         if isinstance(loop, Adjoint):  # it is recorded only when it is differentiated in turn
             return None, None, *vjp(functools.partial(PLAIN.plain, loop), saved, bars)
-        opaque = not modes.tracing() and modes.only("Vmap", "Grad") and not any(map(modes.batched_gradient, bars))
+        opaque = (
+            not modes.tracing()
+            and modes.only("Vmap", "Grad")
+            and not any(map(modes.batched_gradient, bars))
+        )
         run = functools.partial(Node.apply, PLAIN) if opaque else PLAIN.plain
         found = run(Adjoint(loop, len(saved)), *saved, *bars)
         return None, None, *found, *[None] * (len(saved) - len(found))
 
     @staticmethod
     def vmap(info: Any, in_dims: Any, *inputs: Any) -> Any:
-        return Node.apply(*inputs[:2], *batch_first(info.batch_size, in_dims[2:], inputs[2:])), 0
+        return Node.apply(
+            *inputs[:2], *batch_first(info.batch_size, in_dims[2:], inputs[2:])
+        ), 0
 
 
 def vjp(function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays) -> Arrays:
@@ -67,8 +73,13 @@ def vjp(function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays)
     again = torch.is_grad_enabled()
     with torch.enable_grad():
         # New nodes, so that one input's dependence on another is not counted here.
-        own = [x.view_as(x) if again and x.requires_grad else x.detach().requires_grad_() for x in inputs]
-        pairs = [pair for pair in zip(function(*own), bars, strict=True) if pair[0].requires_grad]
+        own = [
+            x.view_as(x) if again and x.requires_grad else x.detach().requires_grad_()
+            for x in inputs
+        ]
+        pairs = [
+            pair for pair in zip(function(*own), bars, strict=True) if pair[0].requires_grad
+        ]
         results, cotangents = zip(*pairs, strict=True)
         return torch.autograd.grad(
             results, own, cotangents, create_graph=again, materialize_grads=True

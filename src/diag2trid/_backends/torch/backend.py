@@ -9,8 +9,8 @@ import torch
 from ..._algorithms.loops import Loop
 from ..._algorithms.problems import Problem
 from ..._algorithms.protocol import BadValuesError
-from ..._types import Array, Arrays
 from ..._kernels.eager import EagerBackend
+from ..._types import Array, Arrays
 from . import kernels, modes
 from .autograd import Node
 from .namespace import NAMESPACE

@@ -48,7 +48,11 @@ def _run(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
 def _pull_back(arrays: list[Tensor], bars: list[Tensor], *problem: Any) -> list[Tensor]:
     solve = functools.partial(TorchBackend().solve, Problem(*problem))
     with torch.no_grad(), modes.above_autograd() as done:
-        return _fresh(vjp(solve, arrays, tuple(bars)) if done else torch.func.vjp(solve, *arrays)[1](tuple(bars)))
+        return _fresh(
+            vjp(solve, arrays, tuple(bars))
+            if done
+            else torch.func.vjp(solve, *arrays)[1](tuple(bars))
+        )
 
 
 def _fresh(tensors: Arrays) -> list[Tensor]:

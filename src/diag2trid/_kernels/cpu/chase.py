@@ -49,7 +49,9 @@ def chase(job: Array, dtype: Any) -> None:
         if low == high:
             return
         x, y = work[0, : size * (high - low)], work[1, : size * (high - low)]
-        sweep.run_nodes(job, sweep.part(measure, low, high), 0, measure[0].shape[1], x, y, block)
+        sweep.run_nodes(
+            job, sweep.part(measure, low, high), 0, measure[0].shape[1], x, y, block
+        )
         separate(x, a[low:high])
         separate(y, b[low:high])
 
@@ -93,14 +95,20 @@ def _await(job: Array, counter: int, value: int) -> None:
 
 @outer
 def chase_with_vectors(job: Array, dtype: Any) -> None:
-    nodes, amplitudes, rescales = array(job, 0, dtype), array(job, 1, dtype), array(job, 2, dtype)
+    nodes, amplitudes, rescales = (
+        array(job, 0, dtype),
+        array(job, 1, dtype),
+        array(job, 2, dtype),
+    )
     a, b, vectors = array(job, 3, dtype), array(job, 4, dtype), array(job, 5, dtype)
     n = nodes.shape[1]
     while True:
         i, end = claim(job, 1, len(nodes))
         if i == end:
             return
-        accumulate(job, (nodes[i], amplitudes[i], rescales[i]), a[i], b[i], vectors[i].reshape(n, n))
+        accumulate(
+            job, (nodes[i], amplitudes[i], rescales[i]), a[i], b[i], vectors[i].reshape(n, n)
+        )
 
 
 @outer

@@ -79,9 +79,15 @@ def restart(like: Any, block: Array, used: int) -> int:
 
 
 @hot
-def run_rows(step: Any, like: Any, rows: Array, low: int, high: int, block: Array, lanes: int) -> None:
+def run_rows(
+    step: Any, like: Any, rows: Array, low: int, high: int, block: Array, lanes: int
+) -> None:
     """The loop that takes nearly all the time. It must stay one that LLVM vectorises."""
-    limits, n, state = limits_of(namespace, block), len(rows) // len(like[0]), len(like[1]) * STRIDE
+    limits, n, state = (
+        limits_of(namespace, block),
+        len(rows) // len(like[0]),
+        len(like[1]) * STRIDE,
+    )
     for k in range(low, high):
         number, row = block.dtype.type(k), get(rows, k, n, like[0])
         for i in range(lanes):
@@ -90,7 +96,9 @@ def run_rows(step: Any, like: Any, rows: Array, low: int, high: int, block: Arra
 
 
 @inner
-def _load_points(job: Array, dtype: Any, like: Any, matrix: int, low: int, used: int, block: Array) -> int:
+def _load_points(
+    job: Array, dtype: Any, like: Any, matrix: int, low: int, used: int, block: Array
+) -> int:
     for field in range(len(like[1])):
         points = array(job, len(like[0]) + field, dtype)[matrix]
         copy(points[low:], block[field * STRIDE : field * STRIDE + used])
@@ -151,9 +159,14 @@ def backward(recurrence: Recurrence) -> Any:
                 block[state:].fill(0)
                 for field in range(fields):
                     first = state + field * STRIDE
-                    copy(array(job, bars + field, dtype)[matrix, low:], block[first : first + used])
+                    copy(
+                        array(job, bars + field, dtype)[matrix, low:],
+                        block[first : first + used],
+                    )
                 _reverse(adjoint, like, rows, block, used, tape, sums)
-                copy(block[x_bar:], array(job, results + across, dtype)[matrix, low : low + used])
+                copy(
+                    block[x_bar:], array(job, results + across, dtype)[matrix, low : low + used]
+                )
             for field in range(across):
                 result = array(job, results + field, dtype)[matrix]
                 for k in range(n):

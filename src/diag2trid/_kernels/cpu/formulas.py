@@ -1,18 +1,31 @@
 """The functions of `_algorithms` that kernels call. Importing this makes them compilable."""
 
-from ..._algorithms import givens, measure, scaling, spectrum, sturm, twisted, two_spectra
+from ..._algorithms import clusters, givens, measure, scaling, sturm, twisted, two_spectra
 from .jit import inner, outer
 
 for formula in (
     *(givens.start, givens.step, givens.step_adjoint, givens.settle, givens.rotate),
-    *(sturm.count_step, sturm.narrow, sturm.midpoint, sturm.newton, spectrum.pull_step),
-    *(twisted.advance, twisted._capped, twisted.half_step, twisted.half_step_adjoint, twisted.twist_step),
+    *(
+        sturm.count_step,
+        sturm.narrow,
+        sturm.midpoint,
+        sturm.newton,
+        sturm.off_zero,
+        clusters.pull_step,
+    ),
+    *(
+        twisted.advance,
+        twisted._capped,
+        twisted.half_step,
+        twisted.half_step_adjoint,
+        twisted.twist_step,
+    ),
     *(two_spectra.quotient, two_spectra.product_step, two_spectra.product_step_adjoint),
 ):
     inner(formula)
 
 for formula in (
-    *(scaling.shift_and_scale, scaling.positive, scaling.nan_unless),
+    *(scaling.shift_and_scale, scaling.scale_of, scaling.positive, scaling.nan_unless),
     *(measure.admissible, measure.weighty, measure.sort, measure.arrange, measure.restore),
     *(measure._too_wide, measure._merge, measure._absorb, measure._root_ratio),
 ):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._algorithms.clusters import PULL
 from ..._algorithms.loops import Adjoint, Chase, ChaseWithVectors, Fold, Loop, Sort
 from ..._algorithms.reduction import Reduce
-from ..._algorithms.spectrum import PULL
 from ..._algorithms.sturm import COUNT, Search
 from ..._algorithms.twisted import HALF, TWIST
 from ..._algorithms.two_spectra import PRODUCT
@@ -24,7 +24,10 @@ _BODIES = {
     (Adjoint, Chase): chase_adjoint.chase_adjoint,
     ChaseWithVectors: chase.chase_with_vectors,
     Search: search.search,
-    **{recurrence: fold.forward(recurrence) for recurrence in (COUNT, TWIST, HALF, PRODUCT, PULL)},
+    **{
+        recurrence: fold.forward(recurrence)
+        for recurrence in (COUNT, TWIST, HALF, PRODUCT, PULL)
+    },
     **{(Adjoint, recurrence): fold.backward(recurrence) for recurrence in (HALF, PRODUCT)},
 }
 FAMILIES: list[object] = list(_BODIES)

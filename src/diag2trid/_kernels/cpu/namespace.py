@@ -14,7 +14,6 @@ from .jit import INNER, inner, outer
 __all__ = ["abs", "exp", "maximum", "sqrt"]
 
 
-
 def _overloaded(chooser: Any) -> Any:
     """A function for compiled code only, whose body is chosen by its arguments' types."""
 
@@ -104,12 +103,6 @@ def exponent(builder: Any, x: Any, integer: Any, info: Any) -> Any:
     e = builder.select(builder.icmp_signed("<", e, bound), e, bound)
     positive = builder.fcmp_ordered(">", x, x.type(0))
     return builder.select(positive, builder.sitofp(e, x.type), x.type(0))
-
-
-@_on_bits
-def exp2(builder: Any, e: Any, integer: Any, info: Any) -> Any:
-    field = builder.zext(builder.add(builder.fptosi(e, _INT), _INT(1 - info.minexp)), integer)
-    return builder.bitcast(builder.shl(field, integer(info.nmant)), e.type)
 
 
 @_on_bits

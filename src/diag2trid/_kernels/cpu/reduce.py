@@ -33,15 +33,21 @@ def reduce_batch(job: Array, dtype: Any) -> None:
 
         x, y = diagonals[: size * lanes], links[: size * lanes]
         if vectors.size:
-            accumulate(job, (measure.nodes, measure.amplitudes, measure.rescales), x, y, vectors[low].reshape(n, n))
+            accumulate(
+                job,
+                (measure.nodes, measure.amplitudes, measure.rescales),
+                x,
+                y,
+                vectors[low].reshape(n, n),
+            )
             copy(measure.order, places[low])
         else:
-          by_lane = (
-            measure.nodes.reshape(n, lanes).T,
-            measure.amplitudes.reshape(n, lanes).T,
-            measure.rescales.reshape(n, lanes).T,
-        )
-          sweep.run_nodes(job, by_lane, 0, n, x, y, block)
+            by_lane = (
+                measure.nodes.reshape(n, lanes).T,
+                measure.amplitudes.reshape(n, lanes).T,
+                measure.rescales.reshape(n, lanes).T,
+            )
+            sweep.run_nodes(job, by_lane, 0, n, x, y, block)
 
         x, y = restore(backend, measure, x, y[lanes:])
         separate(x, a[low:high])

@@ -83,5 +83,9 @@ def _advance(rows: Array, sought: Array, active: int, block: Array, sources: Arr
 
     limits = limits_of(namespace, block)
     for i in range(-(-active // 8) * 8):  # whole SIMD registers; the spare places are unused
-        old, count, total = get(sought, i, STRIDE, _SEARCH), sought[COUNTED + i], sought[TOTAL + i]
+        old, count, total = (
+            get(sought, i, STRIDE, _SEARCH),
+            sought[COUNTED + i],
+            sought[TOTAL + i],
+        )
         put(sought, i, STRIDE, newton(namespace, limits, sought[RANK + i], old, count, total))

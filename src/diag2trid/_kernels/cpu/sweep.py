@@ -55,9 +55,7 @@ def end_tick(last: int, size: int) -> int:
 
 
 @hot
-def load(
-    measure: Arrays, first: int, last: int, a: Array, b: Array, block: Array
-) -> None:
+def load(measure: Arrays, first: int, last: int, a: Array, b: Array, block: Array) -> None:
     """Start nodes first..last−1 of each lane, and their own rows."""
     nodes, amplitudes, rescales = measure
     lanes = len(nodes)

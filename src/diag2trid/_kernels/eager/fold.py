@@ -41,7 +41,12 @@ def pull_back(xp: Namespace, recurrence: Recurrence, *arrays: Array) -> Arrays:
 
 
 def _advance(
-    xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays, state: Arrays, ks: range
+    xp: Namespace,
+    recurrence: Recurrence,
+    rows: Arrays,
+    points: Arrays,
+    state: Arrays,
+    ks: range,
 ) -> Arrays:
     limits = limits_of(xp, points[0])
     for k in ks:

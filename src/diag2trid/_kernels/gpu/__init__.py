@@ -9,7 +9,7 @@ import torch
 
 from ..._algorithms.loops import Adjoint, Chase, Fold, Loop
 from ..._algorithms.sturm import Search
-from .. import NotYetError
+from ..interface import NotYetError
 from . import launch, trial
 
 

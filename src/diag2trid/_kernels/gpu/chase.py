@@ -5,10 +5,12 @@ registers, and the rows pass from node to node: by shuffles if SHUFFLE, which su
 within one warp, or else through memory. All arrays have the batch as their last axis.
 """
 
+from __future__ import annotations
+
 import triton
 import triton.language as tl
 
-from ..._types import Array, Arrays
+from .annotations import Array, Arrays
 from . import namespace as xp
 from .formulas import start, step, step_adjoint, typed
 
@@ -39,7 +41,7 @@ def _sweep(
     a, b = own
     p, c, s, t = carry
     behind = tl.broadcast_to(tl.maximum(j - 1, 0), node.shape)
-    for tick in range(last - first + tl.minimum(last, size) - 1):
+    for tick in range((last - first + tl.minimum(last, size) - 1).to(tl.int32)):
         k = tick - j
         on = here & (k >= 0) & (k <= m) & (k < size)
         reads, writes = on & (k < m), on
@@ -51,7 +53,7 @@ def _sweep(
         a = tl.where(reads, tl.load(place, reads, 1.0), tl.where(k == m, own[0], a))
         b = tl.where(reads, tl.load(place + plane, reads, 1.0), tl.where(k == m, own[1], b))
         if RECORD:
-            slot = tape + tick * (TAPED * node.numel)
+            slot = tape + tl.cast(tick, tl.int64) * (TAPED * node.numel)
             tl.store(slot, a, on)
             tl.store(slot + node.numel, b, on)
             tl.store(slot + 2 * node.numel, p, on)
@@ -89,9 +91,17 @@ def _reverse(
     here = live & (m < n)
     node = tl.load(nodes + m * batch, here, 0.0)
     zero = tl.zeros_like(node)
-    a_bar, b_bar, node_bar, p_bar, c_bar, s_bar, t_bar = zero, zero, zero, zero, zero, zero, zero
+    a_bar, b_bar, node_bar, p_bar, c_bar, s_bar, t_bar = (
+        zero,
+        zero,
+        zero,
+        zero,
+        zero,
+        zero,
+        zero,
+    )
     ahead = tl.broadcast_to(tl.minimum(j + 1, WIDTH - 1), node.shape)
-    ticks = last - first + tl.minimum(last, size) - 1
+    ticks = (last - first + tl.minimum(last, size) - 1).to(tl.int32)
     for ago in range(ticks):
         tick = ticks - 1 - ago
         k = tick - j
@@ -101,7 +111,10 @@ def _reverse(
             reads, writes = on & (m == last - 1), on & (j == 0)
             if WIDTH > 1:
                 a_bar, b_bar = tl.gather(a_bar, ahead, 1), tl.gather(b_bar, ahead, 1)
-        place, slot = rows_bar + k * batch, tape + tick * (TAPED * node.numel)
+        place, slot = (
+            rows_bar + k * batch,
+            tape + tl.cast(tick, tl.int64) * (TAPED * node.numel),
+        )
         a_bar = tl.where(reads, tl.load(place, reads, 0.0), a_bar)
         b_bar = tl.where(reads, tl.load(place + plane, reads, 0.0), b_bar)
         row = tl.load(slot, on, 1.0), tl.load(slot + node.numel, on, 1.0)
@@ -128,11 +141,16 @@ def _reverse(
 
 
 @triton.jit
-def _tile(batch: Array, n: Array, size: Array, LANES: tl.constexpr, WIDTH: tl.constexpr) -> Arrays:
-    """The spectra of this program, and what `_sweep` takes as its shape, all in 64 bits."""
+def _tile(
+    batch: Array, n: Array, size: Array, LANES: tl.constexpr, WIDTH: tl.constexpr
+) -> Arrays:
+    """The spectra of this program, and what `_sweep` takes as its shape.
+
+    Whatever is multiplied into an offset has 64 bits. Rows and ticks are few enough for 32.
+    """
     i = tl.program_id(0).to(tl.int64) * LANES + tl.arange(0, LANES)[:, None]
-    j = tl.arange(0, WIDTH)[None, :].to(tl.int64)
-    return i, (i < batch, j, batch.to(tl.int64), n.to(tl.int64), size.to(tl.int64))
+    j = tl.arange(0, WIDTH)[None, :]
+    return i, (i < batch, j, batch.to(tl.int64), n.to(tl.int64), size.to(tl.int32))
 
 
 @triton.jit(do_not_specialize=["batch", "n", "size"])
@@ -183,8 +201,13 @@ def backward(
     i, shape = _tile(batch, n, size, LANES, WIDTH)
     plane, state, span = shape[2] * n, 2 * shape[2] * size, tiles.to(tl.int64) * WIDTH
     parts = measure + i, measure + i + plane, measure + i + 2 * plane
-    reel = (shape[4] + WIDTH) * (TAPED * LANES * WIDTH)  # the tape of one tile
-    tape = tapes + tl.program_id(0) * reel * tiles + tl.arange(0, LANES)[:, None] * WIDTH + shape[1]
+    reel = (shape[4].to(tl.int64) + WIDTH) * (TAPED * LANES * WIDTH)  # the tape of one tile
+    tape = (
+        tapes
+        + tl.program_id(0) * reel * tiles
+        + tl.arange(0, LANES)[:, None] * WIDTH
+        + shape[1]
+    )
     segments = (n + span - 1) // span
     for first in range(0, (segments - 1) * span, WIDTH):
         target = saved + i + (first // span + 1) * state
@@ -195,7 +218,26 @@ def backward(
         rows = saved + i + (segments - 1 - ago) * state
         count = (tl.minimum(span, n - low) + WIDTH - 1) // WIDTH
         for tile in range(count):
-            _sweep(limits, parts, rows, rows, tape + tile * reel, shape, low + tile * WIDTH, SHUFFLE, True)
+            _sweep(
+                limits,
+                parts,
+                rows,
+                rows,
+                tape + tile * reel,
+                shape,
+                low + tile * WIDTH,
+                SHUFFLE,
+                True,
+            )
         for done in range(count):
             back = count - 1 - done
-            _reverse(limits, parts[0], rows_bar + i, measure_bar + i, tape + back * reel, shape, low + back * WIDTH, SHUFFLE)
+            _reverse(
+                limits,
+                parts[0],
+                rows_bar + i,
+                measure_bar + i,
+                tape + back * reel,
+                shape,
+                low + back * WIDTH,
+                SHUFFLE,
+            )

@@ -4,11 +4,13 @@ Arrays are (batch, length), and a program takes POINTS of all the batch's points
 thread reads what another writes, so there is no barrier.
 """
 
+from __future__ import annotations
+
 import triton
 import triton.language as tl
 
 from ..._algorithms import sturm
-from ..._types import Array, Arrays
+from .annotations import Array, Arrays
 from . import namespace as xp
 from .formulas import compilable, typed
 
@@ -67,7 +69,9 @@ def fold(
 ) -> None:
     """See `Fold`."""
     i, live, top = _points(batch, n, m, POINTS)
-    state = _run_rows(STEP, START, typed(LIMITS, rows[0]), rows, top, n, live, _load(points, i, live))
+    state = _run_rows(
+        STEP, START, typed(LIMITS, rows[0]), rows, top, n, live, _load(points, i, live)
+    )
     for field in tl.static_range(len(START)):
         tl.store(results[field] + i, state[field], live)
 

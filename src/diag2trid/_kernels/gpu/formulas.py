@@ -1,5 +1,7 @@
 """The functions of `_algorithms`, as Triton compiles them."""
 
+from __future__ import annotations
+
 import functools
 import hashlib
 import inspect
@@ -13,7 +15,7 @@ import triton.language as tl
 
 from ..._algorithms import givens, scaling
 from ..._algorithms.scaling import Limits
-from ..._types import Array
+from .annotations import Array
 from . import namespace
 
 
@@ -25,7 +27,9 @@ def _scope(module: str) -> dict[str, Any]:
     wants ``tl`` there, and writes to them.
     """
     scope = {"__name__": module, "tl": tl}
-    scope |= dict.fromkeys(["Array", "Arrays", "Namespace", "Limits", "tuple"], tl.constexpr(None))
+    scope |= dict.fromkeys(
+        ["Array", "Arrays", "Namespace", "Limits", "tuple"], tl.constexpr(None)
+    )
     for name, function in vars(sys.modules[module]).items():
         if isinstance(function, FunctionType) and function.__module__ == module:
             scope[name] = triton.jit(FunctionType(function.__code__, scope))
@@ -51,7 +55,7 @@ def version(formula: Callable[..., Any]) -> str:
 
 
 @triton.jit
-def typed(values: tl.constexpr, like: Array) -> Limits:
+def typed(values: tl.constexpr, like: Array) -> Array:
     """The limits in a pointer's type. Triton takes a bare float for float32 if it fits."""
     dtype: tl.constexpr = like.dtype.element_ty
     return Limits(
@@ -64,4 +68,5 @@ def typed(values: tl.constexpr, like: Array) -> Limits:
         tl.full((), values[6], dtype),
         tl.full((), values[7], dtype),
         tl.full((), values[8], dtype),
+        tl.full((), values[9], dtype),
     )

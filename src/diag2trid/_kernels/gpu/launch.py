@@ -1,4 +1,4 @@
-"""Each loop as one launch: its tile, its memory and its arguments. Nothing here reads a value."""
+"""Each loop as one launch: its tile, its memory and its arguments. No value is read."""
 
 import contextlib
 import math
@@ -15,6 +15,7 @@ from ..._types import Array, Arrays
 from . import chase, fold, formulas
 
 POINTS = 128  # in a program of a loop over rows
+REGISTERS = 168  # for a thread; left to itself, NVIDIA's assembler takes fewer and spills
 MANY = 8192  # spectra that fill a large GPU with a thread each
 
 
@@ -53,7 +54,9 @@ def run(loop: Loop, tensors: Arrays, _: object = None, tile: Tile | None = None)
     with torch.cuda.device(x.device) if x.is_cuda else contextlib.nullcontext():
         if isinstance(loop, Chase | Adjoint):
             size = loop.size if isinstance(loop, Chase) else flat[3].shape[1]
-            results = _chase(flat, size, tile or tile_for(batch, x.shape[-1], size, warp_size(x)))
+            results = _chase(
+                flat, size, tile or tile_for(batch, x.shape[-1], size, warp_size(x))
+            )
         else:
             results = _over_rows(loop, [y.contiguous() for y in flat], len(lengths))
     return tuple(y.reshape(*x.shape[:-1], y.shape[-1]) for y in results)
@@ -61,10 +64,16 @@ def run(loop: Loop, tensors: Arrays, _: object = None, tile: Tile | None = None)
 
 def warp_size(x: Array) -> int:
     """The threads that run in step on a tensor's device."""
-    return int(getattr(torch.cuda.get_device_properties(x.device), "warp_size", 32)) if x.is_cuda else 32
+    return (
+        int(getattr(torch.cuda.get_device_properties(x.device), "warp_size", 32))
+        if x.is_cuda
+        else 32
+    )
 
 
-def launch(kernel: Any, programs: int, threads: int, formula: Any, *args: Any, **constants: Any) -> None:
+def launch(
+    kernel: Any, programs: int, threads: int, formula: Any, *args: Any, **constants: Any
+) -> None:
     """Launch a kernel. Products are not fused, so that it rounds as the plain code does."""
     x = args[0][0] if isinstance(args[0], tuple) else args[0]
     kernel[(programs,)](
@@ -74,6 +83,7 @@ def launch(kernel: Any, programs: int, threads: int, formula: Any, *args: Any, *
         **constants,
         num_warps=max(1, threads // warp_size(x)),
         enable_fp_fusion=False,
+        **({} if torch.version.hip else {"maxnreg": REGISTERS}),
     )
 
 
@@ -88,7 +98,9 @@ def _chase(tensors: list[Array], size: int, tile: Tile) -> Arrays:
         # Segments of about √n nodes keep both the saved rows and the tape within O(n^1.5).
         count = max(1, math.isqrt(n // 2) // tile.width)
         saved = measure.new_empty(triton.cdiv(n, count * tile.width), 2, size, batch)
-        tapes = measure.new_empty(programs, count, size + tile.width, chase.TAPED.value, *tile[:2])
+        tapes = measure.new_empty(
+            programs, count, size + tile.width, chase.TAPED.value, *tile[:2]
+        )
         rows_bar = torch.stack([x.T for x in tensors[3:]]).contiguous()
         kernel, results = chase.backward, measure.new_empty(2, n, batch)
         args = [rows_bar, results, saved, tapes, batch, n, size, count]
@@ -98,12 +110,25 @@ def _chase(tensors: list[Array], size: int, tile: Tile) -> Arrays:
 
 
 def _over_rows(loop: Loop, tensors: list[Array], count: int) -> Arrays:
-    kernel, recurrence = (fold.fold, loop.recurrence) if isinstance(loop, Fold) else (fold.search, COUNT)
+    kernel, recurrence = (
+        (fold.fold, loop.recurrence) if isinstance(loop, Fold) else (fold.search, COUNT)
+    )
     # Triton compiles afresh for a pointer that is not aligned as the last one was.
     tensors = [x.clone() if x.data_ptr() % 16 else x for x in tensors]
     rows, points = tuple(tensors[: recurrence.row]), tuple(tensors[recurrence.row :])
-    (batch, m), results = points[0].shape, tuple(torch.empty_like(points[0]) for _ in range(count))
+    (batch, m), results = (
+        points[0].shape,
+        tuple(torch.empty_like(points[0]) for _ in range(count)),
+    )
     args = rows, points, results, batch, rows[0].shape[1], m
     steps = {"STEP": formulas.compilable(recurrence.step), "START": recurrence.start}
-    launch(kernel, triton.cdiv(batch * m, POINTS), POINTS, recurrence.step, *args, **steps, POINTS=POINTS)
+    launch(
+        kernel,
+        triton.cdiv(batch * m, POINTS),
+        POINTS,
+        recurrence.step,
+        *args,
+        **steps,
+        POINTS=POINTS,
+    )
     return results

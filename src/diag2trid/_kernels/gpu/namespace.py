@@ -4,10 +4,12 @@ Triton's own float32 root and quotient are approximate, so these ask for the cor
 ones. All are wrappers and not aliases, since the interpreter patches ``tl`` at each launch.
 """
 
+from __future__ import annotations
+
 import triton
 import triton.language as tl
 
-from ..._types import Array
+from .annotations import Array
 
 
 @triton.jit

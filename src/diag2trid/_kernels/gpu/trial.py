@@ -20,12 +20,16 @@ def compare(loop: Loop, dtype: torch.dtype, device: torch.device) -> None:
         arrays = [x.astype(str(dtype).removeprefix("torch.")) for x in given]
         with np.errstate(all="ignore"):
             expected = EagerBackend(NUMPY).plain(case, *arrays)
-            found = launch.run(case, tuple(torch.from_numpy(x).to(device) for x in arrays), tile=tile)
+            found = launch.run(
+                case, tuple(torch.from_numpy(x).to(device) for x in arrays), tile=tile
+            )
         for x, y in zip(found, expected, strict=True):
             bound = 64 * np.finfo(y.dtype).eps * np.abs(y).max()
             if not (np.abs(x.cpu().numpy() - y) <= bound).all():
                 name = type(case).__name__
-                raise RuntimeError(f"the {name} kernel disagrees with the plain code in {dtype}")
+                raise RuntimeError(
+                    f"the {name} kernel disagrees with the plain code in {dtype}"
+                )
 
 
 def _cases(loop: Loop, warp: int) -> Iterator[tuple[Loop, Arrays, launch.Tile | None]]:
@@ -46,7 +50,10 @@ def _cases(loop: Loop, warp: int) -> Iterator[tuple[Loop, Arrays, launch.Tile | 
     places = np.tile(np.arange(float(n)), (batch, 1))
     if isinstance(loop, Fold):
         # Whole numbers last, where a recurrence has its blocks, twists and places.
-        rows, points = uniform(loop.recurrence.row, batch, n), (uniform(1, batch, n)[0] + 1, places)
+        rows, points = (
+            uniform(loop.recurrence.row, batch, n),
+            (uniform(1, batch, n)[0] + 1, places),
+        )
         rows = (*rows[:2], 0 * places)[: len(rows)]
         yield loop, rows + points[: loop.recurrence.point], None
     else:

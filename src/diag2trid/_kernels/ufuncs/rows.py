@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._algorithms.loops import Fold, Recurrence
 from ..._algorithms.scaling import limits_of
-from ..._algorithms.sturm import COUNT, CREDIT, Search, midpoint, newton
+from ..._algorithms.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
 from ..._types import Array, Arrays
 from .namespace import NUMPY
 
@@ -44,7 +44,7 @@ def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
     x, last = midpoint(NUMPY, limits, low, high), np.zeros_like(low)
     if n <= DENSE and (x < high).any():
         guess = _guess(a, b, others[0]).ravel()
-        usable = (low < guess) & (guess < high)
+        usable = (low < guess) & (guess < high) & off_zero(NUMPY, limits, guess)
         x, last = np.where(usable, guess, x), np.where(usable, 16 * limits.eps, last)
     state: Arrays = low, high, x, last, np.full_like(x, CREDIT)
     places = np.arange(len(x))
@@ -54,7 +54,9 @@ def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
             return
         places, rank, own, *rest = (y[going] for y in (places, rank, own, *state))
         x, matrix = rest[2], places // n
-        new = np.r_[True, (x[1:] != x[:-1]) | (own[1:] != own[:-1]) | (matrix[1:] != matrix[:-1])]
+        new = np.r_[
+            True, (x[1:] != x[:-1]) | (own[1:] != own[:-1]) | (matrix[1:] != matrix[:-1])
+        ]
         matrix, sources = matrix[new], np.cumsum(new) - 1
         table = (row.take(matrix, axis=1) for row in columns) if len(a) > 1 else columns[..., 0]
         *_, count, total = _run(COUNT, table, [x[new], own[new]])

@@ -47,7 +47,9 @@ def record() -> Tape:
     """Run the step on symbols, and give each of its results a place."""
     calls: list[Call] = []
     a, b, p, c, s, t, node, *limits = (_Symbol(calls, i) for i in range(CONDITION))
-    xp = SimpleNamespace(abs=np.abs, sqrt=np.sqrt, divide_shared=np.divide, where=lambda _, x, y: y)
+    xp = SimpleNamespace(
+        abs=np.abs, sqrt=np.sqrt, divide_shared=np.divide, where=lambda _, x, y: y
+    )
     row, carry = step(xp, Limits(*limits), (a, b), node, (p, c, s, t))
     calls, scratch = _allocated(calls, [x.number for x in (*row, *carry)])
     (cut,) = (i + 1 for i, (_, operands) in enumerate(calls) if operands[-1] == CONDITION)

@@ -31,7 +31,7 @@ def prepare(loop: Loop, dtype: str, device: str) -> Any:
 
 
 def _slot(loop: Loop, dtype: str) -> int:
-    """Compile a kernel and enter it in the handler's table, at the same place in any process."""
+    """Compile a kernel and enter it in the handler's table, always at the same place."""
     from .handler import TABLE
 
     slot = 1 + 2 * loops.FAMILIES.index(loop.family()) + (dtype == "float64")
@@ -60,10 +60,12 @@ def _register() -> None:
 
 
 def _try_sort(slot: int) -> Any:
-    """The handler checks the size of each struct that it is given, and fails if one is short."""
+    """The handler checks the size of each struct, and fails if one is short."""
     keys = jax.device_put(np.float32([[5, 7, 3]] * 2), jax.local_devices(backend="cpu")[0])  # type: ignore[arg-type]
     call = jax.ffi.ffi_call(TARGET, jax.ShapeDtypeStruct(keys.shape, np.int32))
-    return jax.device_get(jax.jit(functools.partial(call, **_attributes(slot, 0, 2)))(keys)).tolist()
+    return jax.device_get(
+        jax.jit(functools.partial(call, **_attributes(slot, 0, 2)))(keys)
+    ).tolist()
 
 
 def _attributes(slot: int, option: int, wanted: int) -> dict[str, Any]:
@@ -76,7 +78,9 @@ def _lower(slot: int, loop: Loop, context: Any, *operands: Any) -> Any:
     work = math.prod(batch) * loops.steps(loop, lengths[: len(operands)])
     attributes = _attributes(slot, loops.option(loop), threads.count(work, None))
     extra = _partitioning(batch, lengths, len(operands))
-    return jax.ffi.ffi_lowering(TARGET, extra_attributes=extra)(context, *operands, **attributes)
+    return jax.ffi.ffi_lowering(TARGET, extra_attributes=extra)(
+        context, *operands, **attributes
+    )
 
 
 def _partitioning(batch: list[int], lengths: list[int], operands: int) -> dict[str, Any]:
@@ -86,7 +90,9 @@ def _partitioning(batch: list[int], lengths: list[int], operands: int) -> dict[s
     shared, own = names[: len(batch)], names[len(batch) :]
     axes = [f"[{', '.join([*shared, name])}]" for name in own]
     factors = ", ".join(f"{name}={size}" for name, size in zip(names, sizes, strict=True))
-    rule = f"({', '.join(axes[:operands])})->({', '.join(axes[operands:])}) {{{factors}}}, custom"
+    rule = (
+        f"({', '.join(axes[:operands])})->({', '.join(axes[operands:])}) {{{factors}}}, custom"
+    )
     parse = mlir.ir.Attribute.parse
     return {
         "mhlo.frontend_attributes": parse(f'{{num_batch_dims = "{len(batch)}"}}'),

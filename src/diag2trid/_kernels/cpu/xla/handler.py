@@ -52,7 +52,9 @@ _DESTROY_SIZE, _SCHEDULE_SIZE, _COUNT_SIZE = (
 )
 _OLDEST = structs.MINORS[0]
 _NO_MEMORY = np.frombuffer(b"diag2trid could not allocate its work arrays.\0", np.uint8)
-_UNFIT = np.frombuffer(b"diag2trid cannot run this call; set DIAG2TRID_KERNELS=off.\0", np.uint8)
+_UNFIT = np.frombuffer(
+    b"diag2trid cannot run this call; set DIAG2TRID_KERNELS=off.\0", np.uint8
+)
 
 _calloc = types.ExternalFunction("calloc", types.int64(types.int64, types.int64))
 _free = types.ExternalFunction("free", types.void(types.int64))
@@ -131,7 +133,9 @@ def _describe(frame: Any, job: Array) -> bool:
         job[place] = _words(_struct(_words(frame.attrs.attrs, 3)[i], SCALAR).value, 1)[0]
     job[layout.OPERANDS] = operands
     for i in range(arrays):
-        listed = frame.args.args + 8 * i if i < operands else frame.rets.rets + 8 * (i - operands)
+        listed = (
+            frame.args.args + 8 * i if i < operands else frame.rets.rets + 8 * (i - operands)
+        )
         buffer = _struct(_words(listed, 1)[0], BUFFER)
         if buffer.struct_size < _BUFFER_SIZE or buffer.rank < 1:
             return False
@@ -154,7 +158,11 @@ def _recruit(frame: Any, job: Array, address: int) -> None:
     _succeeds(frame, api.XLA_FFI_ThreadPool_NumThreads, room)
     job[layout.THREADS] = max(1, min(job[layout.THREADS], _words(count, 1)[0]))
     task = _struct(room, SCHEDULE)
-    task.struct_size, task.task, task.data = _SCHEDULE_SIZE, _words(_table(), SLOTS)[HELPER], address
+    task.struct_size, task.task, task.data = (
+        _SCHEDULE_SIZE,
+        _words(_table(), SLOTS)[HELPER],
+        address,
+    )
     for _ in range(job[layout.THREADS] - 1):
         add(job, HOLDERS, 1)
         if not _succeeds(frame, api.XLA_FFI_ThreadPool_Schedule, room):

@@ -1,0 +1,22 @@
+"""What a kernel is.
+
+A kernel holds no formula and knows nothing of derivatives or transforms. Its module has one
+function, ``prepare(loop, dtype, device)``. That returns a callable that runs all loops of
+that family, or None if the kernel has no such loop, and raises if the kernel is broken.
+"""
+
+from typing import NamedTuple
+
+
+class Kernel(NamedTuple):
+    """A way to run loops."""
+
+    title: str
+    module: str
+    needs: str  # the package without which it is absent, and not broken
+    arrays: str  # the library whose arrays it takes
+    dtypes: tuple[str, ...] = ("float32", "float64")
+
+
+class NotYetError(Exception):
+    """The kernel cannot be prepared just now, and may be at the next call."""

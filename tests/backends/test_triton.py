@@ -1,0 +1,264 @@
+"""The GPU kernels against the plain code: in Triton's interpreter, or on a real device."""
+
+import collections
+import warnings
+
+import numpy as np
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import entry_points
+import families
+import reference
+from diag2trid import _kernels, diag2trid_bands, show_config, trid2diag
+from diag2trid._algorithms import givens, twisted
+from diag2trid._algorithms.loops import Adjoint, Chase
+from diag2trid._backends.numpy import NAMESPACE
+from diag2trid._kernels import gpu
+from diag2trid._kernels.eager import EagerBackend
+from diag2trid._kernels.gpu import formulas, launch
+from processes import python
+from reference import assert_close, assert_same
+
+# The interpreter computes in NumPy, in lanes that are masked off too.
+pytestmark = pytest.mark.filterwarnings("ignore:.* encountered in :RuntimeWarning")
+
+
+@pytest.fixture
+def launches(monkeypatch):
+    """How often each kernel has been launched."""
+    counts, original = collections.Counter(), launch.launch
+
+    def counting(kernel, *args, **constants):
+        counts[kernel.__name__] += 1
+        original(kernel, *args, **constants)
+
+    monkeypatch.setattr(launch, "launch", counting)
+    return counts
+
+
+def value_and_gradient(function):
+    def both(*inputs):
+        results = function(*(x.requires_grad_() for x in inputs))
+        results = results if isinstance(results, tuple) else (results,)
+        return *results, *torch.autograd.grad(sum(y.sin().sum() for y in results), inputs)
+
+    return both
+
+
+def with_and_without(lib, monkeypatch, function, *inputs, **options):
+    found = lib.call(value_and_gradient(function), *inputs, **options)
+    with monkeypatch.context() as patch:
+        patch.setenv("DIAG2TRID_KERNELS", "off")
+        return found, lib.call(value_and_gradient(function), *inputs, **options)
+
+
+@pytest.mark.parametrize("name", ["givens", "persymmetric", "round trip", "bidiagonal", "pin"])
+def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype, name):
+    function, x = entry_points.ALL[name], entry_points.values(2, 4)
+    found, expected = with_and_without(lib, monkeypatch, function, x, dtype=dtype)
+    assert launches
+    assert_close(found[0], function(x), 1000)
+    assert_close(found, expected, 1000)
+
+
+SHAPES = [  # a tile, then batch, n and size, none of them a multiple of it
+    (0, 130, 9, 9),
+    (0, 3, 19, 5),
+    (1, 2, 35, 35),
+    (1, 1, 70, 3),
+    (2, 1, 259, 17),
+]
+
+
+@pytest.mark.parametrize(("tile", "batch", "n", "size"), SHAPES)
+def test_each_tile_has_the_bits_of_numpy(lib, dtype, tile, batch, n, size):
+    measure = (
+        families.separated(batch, n),
+        *families.moderate_weights(2, batch, n) ** [[[1]], [[0.01]]],
+    )
+    arrays = [x.astype(dtype) for x in (*measure, *families.separated(2, batch, size))]
+    tile = launch.tiles(launch.warp_size(lib.array(0)))[tile]
+    for loop, count in (Chase(size), 3), (Adjoint(Chase(size), 3), 5):
+        found = launch.run(loop, [lib.array(x, dtype) for x in arrays[:count]], tile=tile)
+        with np.errstate(under="ignore"):
+            expected = EagerBackend(NAMESPACE).plain(loop, *arrays[:count])
+        assert_same(map(lib.numpy, found), expected)
+
+
+def test_the_tile_suits_the_shape():
+    thread, warp, block = launch.tiles(32)
+    shapes = [(100_000, 16, 16), (1024, 64, 64), (2, 4000, 4000), (1, 10**6, 50)]
+    assert [launch.tile_for(*shape, 32) for shape in shapes] == [thread, warp, block, block]
+
+
+@pytest.mark.parametrize("tile", range(3))
+def test_graded_wide_and_bad_spectra_in_one_batch(lib, monkeypatch, dtype, tile):
+    monkeypatch.setattr(launch, "tile_for", lambda *shape: launch.tiles(shape[-1])[tile])
+    info, heights = np.finfo(dtype), -np.random.default_rng(0).random(7)
+    spectra = np.array([info.eps ** np.linspace(1, 0, 7), *families.separated(3, 7)], dtype)
+    logs = (heights * -np.log(info.tiny) * np.array([[1.5], [10], [0], [0]])).astype(dtype)
+    spectra[2, 3] = np.nan
+
+    def build(x, logs):
+        return diag2trid_bands(x, log_weights=logs, check=False)
+
+    found, expected = with_and_without(lib, monkeypatch, build, spectra, logs, dtype=dtype)
+    np.testing.assert_allclose(found[1], build(spectra, logs).off_diagonal, 200 * info.eps)
+    for x, y in zip(found, expected, strict=True):
+        assert np.isnan(x[2]).all()
+        assert_close(x[[0, 1, 3]], y[[0, 1, 3]], 2000)
+
+
+def test_the_way_back_in_a_cluster_and_with_padding(lib, dtype):
+    a, b = (
+        np.array([[1, 0, 1, 1, 0], [2, 3, 0, 0, 0]]),
+        np.array([[1, 1e-9, 1e-9, 1], [1, 0, 0, 0]]),
+    )
+    for *bands, nodes, weights in zip(
+        a, b, *lib.call(trid2diag, a, b, dtype=dtype), strict=True
+    ):
+        reference.assert_moments(bands, (nodes, weights))
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (2, 1)])
+def test_smallest_shapes(lib, shape):
+    matrices = lib.call(entry_points.ALL["round trip"], np.full(shape, 2.5))
+    np.testing.assert_array_equal(matrices, np.full((*shape, shape[-1]), 2.5))
+
+
+def test_under_vmap_and_compile(lib, launches):
+    def loss(x):
+        return entry_points.ALL["givens"](x).square().sum()
+
+    x, compiled = (
+        families.separated(2, 3),
+        torch.compile(loss, fullgraph=True, backend="aot_eager"),
+    )
+    lib.call(loss, x)
+    for gradient in (
+        torch.vmap(torch.func.grad(loss)),
+        lambda x: torch.autograd.grad(compiled(x.requires_grad_()), x)[0],
+    ):
+        launches.clear()
+        assert_close(lib.call(gradient, x), 2 * x, 100)
+        assert launches["backward"] == 1
+    launches.clear()
+    assert_close(lib.call(torch.func.jacfwd(loss), x), 2 * x, 100)
+    assert not launches  # forward mode must see the operations
+
+
+class Operations(TorchDispatchMode):
+    """What PyTorch dispatches, but for views and allocations. A launch counts as one."""
+
+    def __init__(self):
+        super().__init__()
+        self.names = []
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        if not function.is_view and "empty" not in function.__name__:
+            self.names.append(function.overloadpacket.__name__)
+        return function(*args, **kwargs or {})
+
+
+@pytest.mark.parametrize("n", [4, 4000])
+def test_few_operations_whatever_n_is(lib, monkeypatch, n):
+    x, w = (lib.array(y).requires_grad_() for y in families.moderate_weights(2, 3, n))
+    lib.call(diag2trid_bands, [1, 2])  # the trial
+    monkeypatch.setattr(launch, "launch", lambda *_, **__: seen.names.append("launch"))
+    with Operations() as seen:
+        bands = diag2trid_bands(x, w)
+    forward = seen.names
+    with Operations() as seen:
+        torch.autograd.grad(bands, (x, w), bands)
+    assert forward.count("launch") == seen.names.count("launch") == 1
+    assert len(forward) <= 120
+    assert len(seen.names) <= 70
+
+
+def test_an_unchecked_call_reads_nothing(lib):
+    function, x = value_and_gradient(lambda x: diag2trid_bands(x, x, check=False)), [1, 2, 4]
+    lib.call(function, x)
+    with Operations() as seen:
+        function(lib.array(x))
+    assert "_local_scalar_dense" not in seen.names
+
+
+@pytest.mark.only("cuda")
+def test_a_cuda_graph_captures_an_unchecked_call(lib):
+    x, graph = lib.array(families.separated(8, 40)), torch.cuda.CUDAGraph()
+    diag2trid_bands(x, check=False)
+    with torch.cuda.graph(graph):
+        bands = diag2trid_bands(x, check=False)
+    x.mul_(2)
+    graph.replay()
+    assert_close(tuple(map(lib.numpy, bands)), diag2trid_bands(lib.numpy(x)), 100)
+
+
+@pytest.fixture
+def first_use(monkeypatch, lib):
+    """As at the first call on a GPU, with kernels left to choose for themselves."""
+    monkeypatch.setenv("DIAG2TRID_KERNELS", "auto")
+    monkeypatch.setitem(_kernels._CANDIDATES, ("torch", lib.device.type), (_kernels.TRITON,))
+    monkeypatch.setattr(_kernels, "_found", {})
+    monkeypatch.setattr(_kernels, "_faults", {})
+    monkeypatch.setattr(gpu, "_prove", gpu._prove.__wrapped__)
+
+
+def wrong(kernel_name):
+    original = launch.launch
+
+    def run(kernel, programs, threads, formula, *args, **constants):
+        original(kernel, programs, threads, formula, *args, **constants)
+        if kernel.__name__ == kernel_name:
+            args[1 if kernel_name == "forward" else 2][-1, -1, -1] *= 1.001
+
+    return run
+
+
+def failing(*args, **constants):
+    raise OSError("no C compiler")
+
+
+@pytest.mark.usefixtures("first_use")
+@pytest.mark.parametrize(
+    ("broken", "cause"),
+    [
+        (wrong("forward"), "Chase kernel disagrees"),
+        (wrong("backward"), "Adjoint kernel disagrees"),
+        (failing, "no C compiler"),
+    ],
+)
+def test_a_broken_kernel_warns_once_and_is_not_used(lib, monkeypatch, capsys, broken, cause):
+    monkeypatch.setattr(launch, "launch", broken)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for dtype in lib.dtypes * 2:
+            assert_close(
+                lib.call(diag2trid_bands, [10, 20], dtype=dtype), ([15, 15], [5]), 4, 20
+            )
+    (warning,) = (str(w.message) for w in caught if "diag2trid" in str(w.message))
+    assert cause in warning
+    show_config()
+    assert cause in capsys.readouterr().out
+    monkeypatch.setenv("DIAG2TRID_KERNELS", "triton")
+    with pytest.raises(Exception, match=cause):
+        lib.call(diag2trid_bands, [10, 20])
+
+
+def test_the_kernels_compile_the_formulas_themselves():
+    for formula in givens.step, givens.step_adjoint, twisted.half_step:
+        assert formulas.compilable(formula).fn.__code__ is formula.__code__
+
+
+@pytest.mark.only("cpu")
+def test_cpu_tensors_need_the_interpreter():
+    code = """
+        import torch, diag2trid
+        try:
+            diag2trid.diag2trid(torch.arange(3.0))
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "only with TRITON_INTERPRET=1" in python(code, TRITON_INTERPRET=0)
