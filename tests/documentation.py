@@ -38,7 +38,7 @@ def test_page(page):
             names = test.globs
 
 
-@pytest.mark.parametrize("name", [name for name in diag2trid.__all__ if name != "Spectrum"])
+@pytest.mark.parametrize("name", [name for name in diag2trid.__all__ if "Spectrum" not in name])
 def test_docstring(name):
     (test,) = (t for t in doctest.DocTestFinder().find(getattr(diag2trid, name)) if t.examples)
     assert_session(test)

@@ -28,6 +28,15 @@ def test_a_padded_matrix(lib):
     assert_close(lib.call(trace, a, b), 1, 10)
 
 
+def test_blocks_that_share_an_eigenvalue(lib):
+    a, b = np.array([1.0, 0, 0, 1, 0, 0, 1]), np.array([1.0, 0, -1, 1, 0, 1])
+    assert_close(
+        lib.call(gradient_of_moment(lib, 2), a, b), (2 * np.eye(7)[0], 2 * np.eye(6)[0]), 45
+    )
+    squares = lib.transforms.grad(lambda a, b: (trid2diag(a, b).eigenvalues ** 2).sum(), (0, 1))
+    assert_close(lib.call(lib.finish(squares), a, b), (2 * a, 4 * b), 45)
+
+
 def test_scale_in_single_precision(lib):
     s = np.array([[2.0**40], [2.0**-40]])
     first = lib.finish(lib.transforms.grad(lambda a, b: trid2diag(a, b).weights[:, 0].sum()))

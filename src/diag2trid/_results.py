@@ -119,5 +119,4 @@ def _dense(name: str, bands: dict[str, T]) -> T:
     arguments = Arguments(**bands)
     n = arguments.order(*bands)
     require_dense_fits("to_dense", n)
-    matrix: T = arguments.solve(Problem(name, n), check=False)[0]
-    return matrix
+    return arguments.solve(Problem(name, n), check=False)[0]

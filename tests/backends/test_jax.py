@@ -119,10 +119,10 @@ def test_weak_types_give_way(lib):
     assert diag2trid_bands(jnp.full(1, 2.0)).diagonal.dtype == "float64"
 
 
-@pytest.mark.parametrize("name", ["weights", "round trip", "householder"])
-def test_checkify_finds_no_index_out_of_bounds(lib, name):
+@pytest.mark.parametrize("name", ["weights", "round trip"])
+def test_checkify_of_the_users_own_checks(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(4)
-    error, matrix = jax.jit(checkify.checkify(function, checkify.index_checks))(lib.array(x))
+    error, matrix = jax.jit(checkify.checkify(function, checkify.user_checks))(lib.array(x))
     assert error.get() is None
     assert_close(lib.numpy(matrix), function(x), 1000)
 

@@ -1,4 +1,4 @@
-"""Measure everything, and write the tables and the plot of docs/performance.md."""
+"""Measure everything, and write the tables and the plot of the README and the docs."""
 
 import argparse
 from pathlib import Path
@@ -34,4 +34,5 @@ for name in arguments.only or measurements:
 print(report.table(["Target", "Measured", "Bound", ""], report.TARGETS))
 if not arguments.only:
     speed.plot(bands, DOCS / "images" / "speed.png")
+    report.write(DOCS.parent / "README.md", {"headline": parts.pop("headline")})
     report.write(DOCS / "performance.md", parts)

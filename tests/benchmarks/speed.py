@@ -63,7 +63,13 @@ def side_by_side(bands, gradients):
     for column in columns:
         column["LAPACK"] = min(column["SciPy `dsytrd`"], column["JAX `tridiagonal`"])
     note_targets(columns, SHAPES, FASTER, SLOWER)
-    return {"times": milliseconds(bands | gradients, columns, SHAPES)}
+    ours = [name for name in bands | gradients if "with Numba" in name]
+    return {
+        "times": milliseconds(bands | gradients, columns, SHAPES),
+        "headline": milliseconds(
+            [*ours, "SciPy `dsytrd`", "matfree gradient"], columns, SHAPES
+        ),
+    }
 
 
 def variants():

@@ -123,18 +123,15 @@ def arrange(
         if kind != EQUAL:
             weights = take(backend, weights, moves)
             units = xp.where(by_weight, xp.constant(weights), units)
-            rescales = _root_ratio(
-                xp, kind, units, following(backend, units, heaviest), rescales
-            )
+            next_units = following(backend, units, heaviest)
+            rescales = _root_ratio(xp, kind, units, next_units, rescales)
 
     height = xp.ones_like(span)
     if kind != EQUAL:
-        height = xp.where(
-            (span < limits.small * limits.large) & rotations, limits.large, height
-        )
-        amplitudes = (
-            _root_ratio(xp, kind, weights, units, spread(backend, height, nodes)) * amplitudes
-        )
+        wide = (span < limits.small * limits.large) & rotations
+        height = xp.where(wide, limits.large, height)
+        roots = _root_ratio(xp, kind, weights, units, spread(backend, height, nodes))
+        amplitudes = roots * amplitudes
     shift, scale = shift_and_scale(xp, least(backend, nodes), greatest(backend, nodes), height)
     nodes = (nodes - spread(backend, shift, nodes)) / spread(backend, scale, nodes)
     return Measure(

@@ -20,7 +20,7 @@ class Extended:
         self.standard = standard
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") and name != "__array_namespace_info__":
+        if name.startswith("__"):
             raise AttributeError(name)
         setattr(self, name, found := getattr(self.standard, name))
         return found

@@ -19,8 +19,10 @@ def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Ar
     behind, ahead = b * z, gap * z - y
     size = xp.abs(behind) + xp.abs(ahead)
     scale = xp.normalizer(size)
-    # Nothing is left after a block that has x as an eigenvalue, so start afresh.
-    return b * (behind * scale), xp.where(size > 0, ahead * scale, limits.one), scale
+    # After a zero link, z only sets the scale of the next block. If the block before has an
+    # eigenvalue at x too, z is zero or its derivative is huge, and neither may get through.
+    ahead = xp.where(size > 0, ahead * scale, limits.one)
+    return b * (behind * scale), xp.where(b == 0, xp.constant(ahead), ahead), scale
 
 
 def _capped(xp: Namespace, limits: Limits, x: Array) -> Array:
@@ -72,7 +74,9 @@ def half_step_adjoint(
     factor = b * scale
     unit = xp.normalizer(xp.abs(first * factor))
 
-    ahead_bar = xp.where(on & (xp.abs(b * z) + xp.abs(gap * z - y) > 0), z_bar * scale, zero)
+    ahead_bar = xp.where(
+        on & (b != 0) & (xp.abs(b * z) + xp.abs(gap * z - y) > 0), z_bar * scale, zero
+    )
     capped = _capped(xp, limits, factor)
     free = (squares + z * z) * capped * capped < limits.large
     total_bar = xp.where(free, squares_bar, zero)

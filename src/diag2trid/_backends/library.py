@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from array_api_extra import default_dtype
 
 from .._algorithms.problems import Problem
 from .._algorithms.protocol import Namespace
@@ -44,8 +45,7 @@ class Library:
 
     def default_float(self, x: Array) -> Any:
         """The type that integers beside ``x`` take."""
-        info = self.xp.__array_namespace_info__()
-        return info.default_dtypes(device=self.xp.device_of(x))["real floating"]
+        return default_dtype(self.xp.standard, device=self.xp.device_of(x))
 
     def broadcast_shapes(self, *shapes: Shape) -> Shape:
         """The common shape; a ValueError if there is none."""

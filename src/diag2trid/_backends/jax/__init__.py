@@ -66,7 +66,7 @@ def _solve(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> tuple[Ar
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _validity(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> Arrays:
-    return _solve(kind, problem, *map(NAMESPACE.constant, arrays))[1]  # type: ignore[no-any-return]
+    return _solve(kind, problem, *map(NAMESPACE.constant, arrays))[1]
 
 
 def _exporting() -> bool:

@@ -61,7 +61,7 @@ class LaxBackend:
 
         return (
             wavefront.repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
-        )  # type: ignore[no-any-return]
+        )
 
     def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
         given = jax.custom_jvp(lambda root, *_: root)

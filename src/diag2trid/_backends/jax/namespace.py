@@ -1,10 +1,10 @@
 """JAX as the algorithms see it."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ..._algorithms.namespace import Extended
@@ -61,8 +61,8 @@ class JaxNamespace(Extended):
             jnp.where(keys[0] == keys[0], keys[0], jnp.inf),
             *keys[1:],
         )  # a NaN gets a place too
-        ranks = _each(n, count, zeros)
-        return _each(n, invert, zeros)
+        ranks = lax.fori_loop(np.int32(0), np.int32(n), count, zeros)
+        return lax.fori_loop(np.int32(0), np.int32(n), invert, zeros)
 
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         return jnp.take_along_axis(x, order, axis=axis, mode="promise_in_bounds")
@@ -72,10 +72,6 @@ class JaxNamespace(Extended):
 
     def device_of(self, x: Array) -> Any:
         return None  # an array that is not committed to a device follows those it meets
-
-
-def _each(n: int, body: Callable[[Array, Array], Array], x: Array) -> Array:
-    return lax.scan(lambda x, i: (body(i, x), None), x, jnp.arange(n, dtype=jnp.int32))[0]
 
 
 def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:

@@ -24,9 +24,9 @@ for formula in (
 ):
     inner(formula)
 
-for formula in (
+for function in (
     *(scaling.shift_and_scale, scaling.scale_of, scaling.positive, scaling.nan_unless),
     *(measure.admissible, measure.weighty, measure.sort, measure.arrange, measure.restore),
     *(measure._too_wide, measure._merge, measure._absorb, measure._root_ratio),
 ):
-    outer(formula)
+    outer(function)

@@ -80,7 +80,7 @@ def _checksum() -> int:
 def c_function(name: str, function: Callable[[int], int]) -> Any:
     """A function of one address as machine code, which any thread can run without the GIL."""
     function.__name__ = function.__qualname__ = name  # this names its symbol and its files
-    compiled = CFunc(function, ((types.int64,), types.int64), {}, {"error_model": "numpy"})
+    compiled: Any = CFunc(function, ((types.int64,), types.int64), {}, {"error_model": "numpy"})
     with contextlib.suppress(OSError, RuntimeError):  # no source, or nowhere to write
         compiled._cache = _Cache(function)
     compiled.compile()

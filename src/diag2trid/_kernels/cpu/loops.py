@@ -17,7 +17,7 @@ from .jit import c_function
 from .job import OUT_OF_MEMORY, STOP, at, raise_to
 
 # Compiled XLA programs refer to a kernel by its place here, so new ones go at the end.
-_BODIES = {
+_BODIES: dict[object, Any] = {
     Sort: sort.sort_batch,
     Reduce: reduce.reduce_batch,
     Chase: chase.chase,
@@ -35,7 +35,7 @@ FAMILIES: list[object] = list(_BODIES)
 
 def compiled(loop: Loop, dtype: str) -> Any:
     """The C function that takes the address of a job of this loop."""
-    return _compile(_BODIES[loop.family()], np.dtype(dtype).type)
+    return _compile(_BODIES[loop.family()], getattr(np, dtype))
 
 
 @functools.cache

@@ -26,7 +26,8 @@ def reduce_batch(job: Array, dtype: Any) -> None:
         lanes = high - low
         if not lanes:
             return
-        backend, nodes = Lanes(namespace, lanes), interleave(eigenvalues[low:high])
+        backend: Any = Lanes(namespace, lanes)
+        nodes = interleave(eigenvalues[low:high])
         given = nodes if kind == EQUAL else interleave(weights[low:high])
         spectrum = sort(backend, kind, nodes, given)
         measure = arrange(backend, kind, size, spectrum, spectrum.regular.all(), True)

@@ -26,7 +26,7 @@ def _points(batch: Array, n: Array, m: Array, POINTS: tl.constexpr) -> Arrays:
 
 @triton.jit
 def _load(arrays: Arrays, offsets: Array, live: Array) -> Arrays:
-    values = ()
+    values = ()  # type: Arrays
     for field in tl.static_range(len(arrays)):
         values = values + (tl.load(arrays[field] + offsets, live, 1.0),)  # noqa: RUF005
     return values
@@ -43,7 +43,7 @@ def _run_rows(
     live: Array,
     point: Arrays,
 ) -> Arrays:
-    state = ()
+    state = ()  # type: Arrays
     for field in tl.static_range(len(START)):
         state = state + (tl.full(live.shape, START[field], point[0].dtype),)  # noqa: RUF005
     number = tl.zeros_like(point[0])

@@ -41,7 +41,8 @@ def compilable(formula: Callable[..., Any]) -> Any:
     return _scope(formula.__module__)[formula.__name__]
 
 
-start, step, step_adjoint = map(compilable, (givens.start, givens.step, givens.step_adjoint))
+start, step = compilable(givens.start), compilable(givens.step)
+step_adjoint = compilable(givens.step_adjoint)
 
 
 @functools.cache

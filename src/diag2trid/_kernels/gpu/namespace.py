@@ -18,6 +18,11 @@ def abs(x: Array) -> Array:
 
 
 @triton.jit
+def constant(x: Array) -> Array:
+    return x
+
+
+@triton.jit
 def maximum(x: Array, y: Array) -> Array:
     return tl.where(x > y, x, y)
 
