@@ -20,6 +20,7 @@ from reference import assert_close
 
 COLLECTIVE = "all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter"
 cpu = pytest.mark.only("cpu")
+set_mesh = getattr(jax, "set_mesh", None) or jax.sharding.use_mesh  # its name in JAX 0.7.0
 
 
 def with_gradient(function):
@@ -85,7 +86,7 @@ def test_a_sharded_batch_stays_sharded(lib, name, kind):
     batch, function = jax.device_put(lib.array(values), sharding), with_gradient(build)
     if manual:
         function = jax.shard_map(function, mesh=mesh, in_specs=P("batch"), out_specs=P("batch"))
-    with jax.set_mesh(mesh):
+    with set_mesh(mesh):
         program = jax.jit(function).lower(batch).compile()
         results = *program(batch), build(batch)
     assert not re.search(COLLECTIVE, program.as_text())
@@ -119,7 +120,7 @@ def explicitly_sharded(lib, values):
 @pytest.mark.parametrize(("value", "message"), [(np.nan, "is nan"), (3, "3.0 is repeated")])
 def test_a_bad_value_in_a_sharded_batch(lib, value, message):
     mesh, batch = explicitly_sharded(lib, [[1, 2, 3]] * 3 + [[1, value, 3]])
-    for context in contextlib.nullcontext, lambda: jax.set_mesh(mesh):
+    for context in contextlib.nullcontext, lambda: set_mesh(mesh):
         with context(), pytest.raises(ValueError, match=rf"batch index \[3\].*{message}"):
             diag2trid(batch)
 
@@ -139,7 +140,7 @@ def test_a_shared_argument_beside_a_sharded_one(lib, function):
     values, shared = entry_points.values(8, 3), lib.array([0.5, 3, 6])
     mesh, batch = explicitly_sharded(lib, values)
     expected = function(lib.array(values), shared)
-    with jax.set_mesh(mesh):
+    with set_mesh(mesh):
         program = jax.jit(lambda x: function(x, shared)).lower(batch).compile()
         found = program(batch)
     assert not re.search(COLLECTIVE, program.as_text())

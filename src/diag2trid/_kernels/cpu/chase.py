@@ -95,20 +95,14 @@ def _await(job: Array, counter: int, value: int) -> None:
 
 @outer
 def chase_with_vectors(job: Array, dtype: Any) -> None:
-    nodes, amplitudes, rescales = (
-        array(job, 0, dtype),
-        array(job, 1, dtype),
-        array(job, 2, dtype),
-    )
+    measure = array(job, 0, dtype), array(job, 1, dtype), array(job, 2, dtype)
     a, b, vectors = array(job, 3, dtype), array(job, 4, dtype), array(job, 5, dtype)
-    n = nodes.shape[1]
+    batch, n = a.shape
     while True:
-        i, end = claim(job, 1, len(nodes))
+        i, end = claim(job, 1, batch)
         if i == end:
             return
-        accumulate(
-            job, (nodes[i], amplitudes[i], rescales[i]), a[i], b[i], vectors[i].reshape(n, n)
-        )
+        accumulate(job, sweep.part(measure, i, end), a[i], b[i], vectors[i].reshape(n, n))
 
 
 @outer
@@ -119,8 +113,8 @@ def accumulate(job: Array, measure: Arrays, a: Array, b: Array, U: Array) -> Non
     for m in range(len(a)):
         if stopped(job):
             return
-        node = measure[0][m]
-        (a[m], b[m]), carry = start(node, measure[1][m], measure[2][m], zero)
+        node = measure[0][0, m]
+        (a[m], b[m]), carry = start(node, measure[1][0, m], measure[2][0, m], zero)
         moving.fill(0)
         moving[m] = 1
         for k in range(m + 1):

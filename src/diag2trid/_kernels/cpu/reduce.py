@@ -33,21 +33,15 @@ def reduce_batch(job: Array, dtype: Any) -> None:
         measure = arrange(backend, kind, size, spectrum, spectrum.regular.all(), True)
 
         x, y = diagonals[: size * lanes], links[: size * lanes]
+        by_lane = (
+            measure.nodes.reshape(n, lanes).T,
+            measure.amplitudes.reshape(n, lanes).T,
+            measure.rescales.reshape(n, lanes).T,
+        )
         if vectors.size:
-            accumulate(
-                job,
-                (measure.nodes, measure.amplitudes, measure.rescales),
-                x,
-                y,
-                vectors[low].reshape(n, n),
-            )
+            accumulate(job, by_lane, x, y, vectors[low].reshape(n, n))
             copy(measure.order, places[low])
         else:
-            by_lane = (
-                measure.nodes.reshape(n, lanes).T,
-                measure.amplitudes.reshape(n, lanes).T,
-                measure.rescales.reshape(n, lanes).T,
-            )
             sweep.run_nodes(job, by_lane, 0, n, x, y, block)
 
         x, y = restore(backend, measure, x, y[lanes:])

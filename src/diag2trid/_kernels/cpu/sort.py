@@ -1,8 +1,8 @@
 """The stable order of spectra that lie side by side, by three keys.
 
 Many short spectra go through Batcher's bitonic network, which orders all lanes at once and
-without a branch. It sees only the first key, so a lane with a tie is then merge-sorted, as
-few or long spectra are from the start.
+without a branch. It sorts integers that hold the leading bits of the first key and then the
+place. A lane in which those bits tie is then merge-sorted, as few or long spectra are anyway.
 """
 
 from typing import Any
@@ -11,9 +11,11 @@ import numpy as np
 
 from ..._types import Array, Arrays
 from .jit import hot, inner, outer
-from .job import OPERANDS, array, claim, lanes_for
+from .job import OPERANDS, array, claim, lanes_for, scratch
 
 FEW_LANES, LONG = 4, 2048  # from which, and up to which, the network is quicker
+MAGNITUDE = 2**63 - 1
+PLACE = 2**18 - 1  # the bits for a flat place, enough for 128 long spectra
 
 
 @outer
@@ -44,47 +46,56 @@ def sort_batch(job: Array, dtype: Any) -> None:
 def order(keys: Arrays, lanes: int) -> Array:
     """For each flat place, the flat place that its entry comes from."""
     size = len(keys[0])
-    places, unsorted = np.arange(size, dtype=np.uint32), np.ones(lanes, np.bool_)
+    places, tied = np.empty(size, np.uint32), np.empty(lanes, np.int64)
+    for i in range(size):
+        places[i] = i
+    tied.fill(1)
     if lanes >= FEW_LANES and size <= LONG * lanes:
-        x = keys[0].copy()
-        _network(x, places, lanes)
-        unsorted[:] = False
-        for start in range(lanes, size, lanes):
-            before, after = x[start - lanes :], x[start:]
-            for lane in range(lanes):
-                unsorted[lane] |= not before[lane] < after[lane]
-    if unsorted.any():
-        work = np.empty((2, size // lanes), np.uint32)
-        for lane in range(lanes):
-            if unsorted[lane]:
-                _merge_sort(keys, places[lane::lanes], work[0], work[1])
+        _by_leading_bits(keys[0], scratch(size, np.int64), places, tied)
+    for lane in range(lanes):
+        if tied[lane]:
+            work = np.empty(2 * size // lanes, np.uint32)
+            _merge_sort(keys, places[lane::lanes], work[: size // lanes], work[size // lanes :])
     return places
 
 
 @hot
-def _network(x: Array, places: Array, lanes: int) -> None:
+def _by_leading_bits(key: Array, x: Array, places: Array, tied: Array) -> None:
+    lanes = len(tied)
+    for i in range(len(x)):
+        bits = np.float64(key[i] + 0.0).view(np.int64)  # the sum turns −0 into 0
+        x[i] = (bits ^ (bits >> 63 & MAGNITUDE)) & ~PLACE | i  # in the order of the floats
+    _network(x, lanes)
+    for i in range(len(x)):
+        places[i] = x[i] & PLACE
+    tied.fill(0)
+    for start in range(lanes, len(x), lanes):
+        before, after = x[start - lanes :], x[start:]
+        for lane in range(lanes):
+            tied[lane] |= before[lane] | PLACE == after[lane] | PLACE
+
+
+@inner
+def _network(x: Array, lanes: int) -> None:
     """A length that is no power of two counts as filled up with infinities that never move."""
     width = 2 * lanes
     while width < 2 * len(x):
         for start in range(0, len(x), width):  # fold each block, whose halves are in order
             for low in range(start, start + width // 2, lanes):
-                _exchange(x, places, low, 2 * start + width - lanes - low, lanes)
+                high = 2 * start + width - lanes - low
+                _exchange(x[low:], x[high : high + lanes])
         reach = width // 4
         while reach >= lanes:
             for high in range(reach, len(x), 2 * reach):
-                _exchange(x, places, high - reach, high, reach)
+                _exchange(x[high - reach :], x[high : high + reach])
             reach //= 2
         width *= 2
 
 
 @inner
-def _exchange(x: Array, places: Array, low: int, high: int, count: int) -> None:
-    u, v, p, q = x[low:], x[high : high + count], places[low:], places[high:]
-    for i in range(len(v)):
-        first, second, here, there = u[i], v[i], p[i], q[i]
-        swap = second < first
-        u[i], v[i] = (second if swap else first), (first if swap else second)
-        p[i], q[i] = (there if swap else here), (here if swap else there)
+def _exchange(low: Array, high: Array) -> None:
+    for i in range(len(high)):
+        low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
 
 
 @hot

@@ -12,7 +12,7 @@ from . import formulas, namespace  # noqa: F401
 from .jit import hot, inner
 from .job import stopped
 
-LANES = 32  # spectra side by side
+LANES = 64  # spectra side by side
 CAPACITY = 512  # nodes times lanes in a block
 
 # A block is one flat array with five fields. That their offsets are constants tells the
