@@ -18,6 +18,8 @@ from reference import assert_close
 
 pytestmark = pytest.mark.only("cpu")
 
+RENAMED = "using XLA_FFI_Extension_Base = decltype(XLA_FFI_Metadata_Extension::extension_base);"
+
 
 def test_the_structs_are_those_of_jaxlibs_header(tmp_path):
     """The C compiler is the judge; only this test needs one."""
@@ -31,12 +33,16 @@ def test_the_structs_are_those_of_jaxlibs_header(tmp_path):
     ]
     for name, struct in structs.STRUCTS.items():
         claims.append(f"sizeof(XLA_FFI_{name}) >= {struct.itemsize}")
-        for field in set(struct.names) - {"unused"}:
+        for field in set(struct.names) - {"unused", "unused_too"}:
             dtype, offset = struct.fields[field]
             claims.append(f"offsetof(XLA_FFI_{name}, {field}) == {offset}")
             claims.append(f"sizeof(((XLA_FFI_{name}*) 0)->{field}) == {dtype.itemsize}")
     source = tmp_path / "claims.cc"
-    lines = [f'#include "{xla.HEADER}"', *(f"static_assert({claim});" for claim in claims)]
+    lines = [
+        f'#include "{xla.HEADER}"',
+        RENAMED,
+        *(f"static_assert({claim});" for claim in claims),
+    ]
     source.write_text("\n".join(lines))
     result = subprocess.run(["c++", "-std=c++17", "-fsyntax-only", source], capture_output=True)
     assert result.returncode == 0, result.stderr.decode()

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ..._algorithms.loops import Loop, Recurrence
@@ -14,6 +15,7 @@ from ..._algorithms.protocol import Body
 from ..._algorithms.scaling import limits_of
 from ..._types import Array, Arrays
 from . import wavefront
+from .derivatives import SHORT, jvp, recomputed, repeat
 from .namespace import NAMESPACE, aligned, piece
 
 
@@ -33,20 +35,21 @@ class LaxBackend:
         return None
 
     def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
-        def refilled(old: Arrays, i: Array) -> tuple[Arrays, Arrays]:
-            new, outputs = body(old, i)
-            return jax.tree.map(_refill, new, old), outputs
+        def refilled(old: tuple[Array, Arrays], _: None) -> tuple[Any, Arrays]:
+            new, outputs = body(old[1], old[0])
+            return (old[0] + 1, jax.tree.map(_refill, new, old[1])), outputs
 
-        turns = jnp.arange(count, dtype=jnp.int32)
-        return lax.scan(wavefront.recomputed(refilled), state, turns)
+        last, outputs = lax.scan(recomputed(refilled), (np.int32(0), state), length=count)
+        return last[1], outputs
 
     def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
         return wavefront.run(step, rows, nodes, carries)
 
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
-        n, x = rows[0].shape[-1], aligned(*rows, *points)[len(rows)]
+        points = aligned(*rows, *points)[len(rows) :]
+        n, x = rows[0].shape[-1], points[0]
         start = aligned(x, *(jnp.full_like(x, value) for value in recurrence.start))[1:]
-        segments = math.isqrt(n) if recurrence.adjoint and n > wavefront.SHORT else 1
+        segments = math.isqrt(n) if recurrence.adjoint and n > SHORT else 1
         count = n + -n % segments
 
         def advance(state: tuple[Array, Arrays], _: None) -> tuple[tuple[Array, Arrays], None]:
@@ -59,13 +62,11 @@ class LaxBackend:
                 new = jax.tree.map(functools.partial(jnp.where, k < n), new, old)
             return (k + 1, new), None
 
-        return (
-            wavefront.repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
-        )
+        return repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
 
     def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
         given = jax.custom_jvp(lambda root, *_: root)
-        given.defjvp(lambda primals, tangents: jax.jvp(refine, primals, tangents))
+        given.defjvp(functools.partial(jvp, refine), symbolic_zeros=True)
         return given(root, *arrays)
 
     def require(self, valid: Array) -> None:

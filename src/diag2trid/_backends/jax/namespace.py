@@ -84,13 +84,13 @@ def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:
 def aligned(*arrays: Array, leaders: int | None = None) -> Arrays:
     """Arrays of one batch shape, each mapped and sharded as any of the first ``leaders`` is.
 
-    A loop's state must keep its type, and those are part of it. XLA removes the selects.
+    A loop's state must keep its type, and those are part of it. XLA removes the products.
     """
     if len(arrays) == 1:
         return arrays
     flags = (jnp.any(x[..., :1] == 0, axis=-1, keepdims=True) for x in arrays[:leaders])
-    flag = functools.reduce(jnp.logical_or, flags)
-    return tuple(jnp.where(flag, x, x) for x in arrays)
+    one = (functools.reduce(jnp.logical_or, flags) | True).astype(arrays[0].dtype)
+    return tuple(x * one for x in arrays)
 
 
 NAMESPACE = JaxNamespace(jnp)

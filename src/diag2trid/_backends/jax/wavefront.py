@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,13 +13,13 @@ from ..._algorithms.givens import window
 from ..._algorithms.scaling import Limits, limits_of
 from ..._kernels.eager.wavefront import Step
 from ..._types import Array, Arrays
+from .derivatives import SHORT, jvp, repeat
 from .namespace import NAMESPACE, piece
 
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
 STAGES, DIFFERENTIATED_STAGES = 8, 5
 FEW_ROWS = 24  # below this, a quick compilation is worth more than a quick loop
-SHORT = 64  # ticks in a stage that reverse mode can afford to store whole
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
@@ -29,10 +28,10 @@ def run(step: Step, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
     return _staged(step, rows, nodes, carries, differentiated=False)
 
 
-@run.defjvp
+@functools.partial(run.defjvp, symbolic_zeros=True)
 def _differentiate(step: Step, primals: Any, tangents: Any) -> Any:
     """The same steps under JAX's own differentiation, in loops that suit it better."""
-    return jax.jvp(functools.partial(_staged, step, differentiated=True), primals, tangents)
+    return jvp(functools.partial(_staged, step, differentiated=True), primals, tangents)
 
 
 def _staged(
@@ -73,24 +72,6 @@ def _staged(
         _, *part = repeat(functools.partial(advance, low), state, ticks, segments, unroll)
         whole = jax.tree.map(functools.partial(_put, low), whole, tuple(part))
     return whole[0]
-
-
-def recomputed(body: Callable[..., Any]) -> Any:
-    """``body``, of which reverse mode stores the arguments and nothing else."""
-    return jax.checkpoint(body, prevent_cse=False)
-
-
-def repeat(
-    body: Callable[..., Any], state: Any, count: int, segments: int, unroll: int = 1
-) -> Any:
-    """Run ``body`` so often. Reverse mode stores a state a segment, and those within one."""
-
-    def segment(state: Any, _: None) -> tuple[Any, None]:
-        return lax.scan(recomputed(body), state, length=count // segments, unroll=unroll)
-
-    if segments == 1:
-        return segment(state, None)[0]
-    return lax.scan(recomputed(segment), state, length=segments)[0]
 
 
 def _select(rows: Array, x: Array, y: Array) -> Array:

@@ -10,8 +10,8 @@ from __future__ import annotations
 import triton
 import triton.language as tl
 
-from .annotations import Array, Arrays
 from . import namespace as xp
+from .annotations import Array, Arrays
 from .formulas import start, step, step_adjoint, typed
 
 TAPED = tl.constexpr(5)  # numbers on the tape for a step: its row, and its carry but for t

@@ -10,8 +10,8 @@ import triton
 import triton.language as tl
 
 from ..._algorithms import sturm
-from .annotations import Array, Arrays
 from . import namespace as xp
+from .annotations import Array, Arrays
 from .formulas import compilable, typed
 
 midpoint, narrow = compilable(sturm.midpoint), compilable(sturm.narrow)

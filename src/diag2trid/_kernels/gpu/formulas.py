@@ -15,8 +15,8 @@ import triton.language as tl
 
 from ..._algorithms import givens, scaling
 from ..._algorithms.scaling import Limits
-from .annotations import Array
 from . import namespace
+from .annotations import Array
 
 
 @functools.cache

@@ -49,9 +49,9 @@ API = _struct(
     api_version=VERSION,
     internal_api=WORD,
     XLA_FFI_Error_Create=WORD,
-    XLA_FFI_Error_GetMessage=WORD,
+    unused=WORD,
     XLA_FFI_Error_Destroy=WORD,
-    unused=(WORD, 8),
+    unused_too=(WORD, 8),
     XLA_FFI_ThreadPool_Schedule=WORD,
     XLA_FFI_ThreadPool_NumThreads=WORD,
 )
