@@ -46,7 +46,7 @@ class Bands(NamedTuple, Generic[T]):
         array([[1., 3.],
                [3., 2.]])
         """
-        return _dense("to_dense", self._asdict())
+        return _dense("to_dense", diagonal=self.diagonal, off_diagonal=self.off_diagonal)
 
 
 class Spectrum(NamedTuple, Generic[T]):
@@ -112,10 +112,10 @@ class Bidiagonal(NamedTuple, Generic[T]):
         array([[1., 3.],
                [0., 2.]])
         """
-        return _dense("to_upper", self._asdict())
+        return _dense("to_upper", diagonal=self.diagonal, super_diagonal=self.super_diagonal)
 
 
-def _dense(name: str, bands: dict[str, T]) -> T:
+def _dense(name: str, **bands: T) -> T:
     arguments = Arguments(**bands)
     n = arguments.order(*bands)
     require_dense_fits("to_dense", n)

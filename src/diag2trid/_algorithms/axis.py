@@ -7,8 +7,6 @@ and can then compile `measure` as it stands.
 from collections.abc import Callable
 from typing import Any
 
-from array_api_extra import pad as pad_axes
-
 from .._types import Array, Arrays
 from .loops import Sort
 from .protocol import Backend
@@ -77,8 +75,3 @@ def index(backend: Backend, x: Array, dtype: Any = None) -> Array:
 def ascending(backend: Backend, x: Array) -> Array:
     """``x``, sorted."""
     return take(backend, x, argsort(backend, (x,)))
-
-
-def pad(x: Array, length: int) -> Array:
-    """``x`` with zeros after it, to this length."""
-    return pad_axes(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])])

@@ -7,7 +7,7 @@ shape (..., 1, 1), so that every formula also holds for a batch.
 import math
 
 from .._types import Array, Arrays
-from .axis import greatest, index, pad
+from .axis import greatest, index
 from .protocol import Backend
 from .scaling import limits_of
 
@@ -22,8 +22,8 @@ def reduce(
 
     # Zeros that nothing couples to fill the last panel and give it a row to reflect onto.
     order = max(n, panels * width + 1)
-    eigenvalues = pad(nodes, order)[..., None, :]
-    q = pad(amplitudes, order)[..., None, :]
+    eigenvalues = xp.pad_to(nodes, order)[..., None, :]
+    q = xp.pad_to(amplitudes, order)[..., None, :]
     identity = xp.eye(order, dtype=q.dtype, device=xp.device_of(q))
     identity = xp.reshape(identity, (1,) * (q.ndim - 2) + (order, order))
 

@@ -57,6 +57,10 @@ class Extended:
             order = self.take_along_axis(order, moves, axis=-1)
         return order
 
+    def pad_to(self, x: Array, length: int) -> Array:
+        """``x`` with zeros after it, to this length of the last axis."""
+        return pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])])
+
     def set_row(self, x: Array, i: Array, row: Array) -> Array:
         """``x`` with row i replaced. The old ``x`` may be overwritten."""
         rows = self.arange(x.shape[-2], dtype=self.int32, device=self.device_of(x))
@@ -68,7 +72,7 @@ class Extended:
         if n == 1:
             return self.copy(a[..., None])
         # Read row by row, the matrix repeats every n + 1 entries: a, b, zeros, b.
-        periods = pad(self.stack([a[..., :-1], b], axis=-1), [(0, 0)] * a.ndim + [(0, n - 2)])
+        periods = self.pad_to(self.stack([a[..., :-1], b], axis=-1), n)
         periods = self.concat([periods, b[..., None]], axis=-1)
         flat = self.reshape(periods, (*a.shape[:-1], n * n - 1))
         return self.reshape(self.concat([flat, a[..., -1:]], axis=-1), (*a.shape, n))

@@ -1,7 +1,7 @@
 """Two tools for quadrature rules: fixed nodes, and the matrix from moments."""
 
 from .._types import Array, Arrays
-from .axis import every, greatest, index, pad
+from .axis import every, greatest, index
 from .loops import Fold
 from .protocol import Backend
 from .scaling import nan_unless, scale_of
@@ -60,7 +60,7 @@ def from_moments(backend: Backend, moments: Array, *basis: Array) -> Arrays:
         alpha, beta = basis
         finite = finite & every(backend, xp.isfinite(alpha))
         finite = finite & every(backend, xp.isfinite(beta) & (beta != 0))
-        upper = pad(beta, length)
+        upper = xp.pad_to(beta, length)
         lower = xp.roll(upper, 1, axis=-1)
 
     def next_row(state: Arrays, k: Array) -> tuple[Arrays, Arrays]:

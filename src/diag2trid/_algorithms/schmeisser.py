@@ -5,7 +5,7 @@ degree than the first keeps the array's length, with zeros at the end.
 """
 
 from .._types import Array, Arrays
-from .axis import every, index, pad
+from .axis import every, index
 from .protocol import Backend, Namespace
 from .scaling import nan_unless
 
@@ -16,7 +16,7 @@ def from_coefficients(backend: Backend, size: int, coefficients: Array) -> Array
     The bands are all NaN where it broke.
     """
     xp = backend.xp
-    f = pad(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
+    f = xp.pad_to(coefficients / coefficients[..., :1], coefficients.shape[-1] + 1)
     powers = xp.astype(coefficients.shape[-1] - 1 - index(backend, f), f.dtype)
 
     def next_row(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
@@ -42,7 +42,7 @@ def from_roots(backend: Backend, size: int, roots: Array) -> Arrays:
     def next_root(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
         return (times_linear(xp, state[0], roots[..., j, None]),), ()
 
-    (f,), _ = backend.scan(next_root, (pad(xp.ones_like(roots[..., :1]), n + 1),), n)
+    (f,), _ = backend.scan(next_root, (xp.pad_to(xp.ones_like(roots[..., :1]), n + 1),), n)
     return from_coefficients(backend, size, f)
 
 

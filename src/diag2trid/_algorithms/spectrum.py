@@ -4,7 +4,7 @@ import math
 
 from .._types import Array, Arrays
 from . import clusters
-from .axis import argsort, every, greatest, least, pad, take
+from .axis import argsort, every, greatest, least, take
 from .eigenpairs import blocks_of, eigenvalues, twisted_weights
 from .protocol import Backend
 from .scaling import logarithm, nan_unless, scale_of, shift_and_scale, times_power
@@ -14,7 +14,7 @@ from .sturm import BOUND
 def to_spectrum(backend: Backend, a: Array, b: Array, logarithmic: bool) -> Arrays:
     """The ascending eigenvalues, and the weights or their logarithms."""
     xp = backend.xp
-    b = pad(b, a.shape[-1])
+    b = xp.pad_to(b, a.shape[-1])
     valid = every(backend, xp.isfinite(a) & xp.isfinite(b))
     backend.require(valid)
     diagonal, b = xp.where(valid, a, 1.0), xp.where(valid, b, 1.0)

@@ -168,7 +168,7 @@ def from_moments(
     """
     names, given = ("basis.diagonal", "basis.off_diagonal"), {}
     if basis is not None:
-        if not isinstance(basis, tuple | list) or len(basis) != 2:
+        if not isinstance(basis, (tuple, list)) or len(basis) != 2:
             raise TypeError(f"basis is a {type(basis).__name__}. Pass a Bands, or None.")
         given = {names[0]: basis[0], names[1]: basis[1]}
     arguments = Arguments(moments=moments, **given)

@@ -16,7 +16,7 @@ STANDARD = "2024.12"
 
 def library_of(x: object) -> Library | None:
     """The library of an array, or None for anything else. Imports only what is in use."""
-    # PyTorch comes first, and without array-api-compat's caches, for torch.compile's sake.
+    # For torch.compile's sake, PyTorch comes first and without array-api-compat's caches.
     torch = sys.modules.get("torch")
     if torch is not None and isinstance(x, torch.Tensor):
         from .torch import TORCH
@@ -24,7 +24,7 @@ def library_of(x: object) -> Library | None:
         return TORCH
     if isinstance(x, np.ndarray):
         return NUMPY
-    if isinstance(x, list | tuple | range | int | float | np.generic):
+    if isinstance(x, (list, tuple, range, int, float, np.generic)):
         return None
     if is_jax_array(x):
         from .jax import JAX

@@ -39,6 +39,9 @@ class TorchNamespace(Extended):
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         return torch.gather(x, axis, order.long())
 
+    def pad_to(self, x: Array, length: int) -> Array:
+        return torch.nn.functional.pad(x, (0, length - x.shape[-1]))  # 2.6 pads no empty axis
+
     def matmul(self, x: Array, y: Array) -> Array:
         if x.dtype == torch.float64:
             return x @ y

@@ -27,15 +27,15 @@ class EagerBackend:
 
     def plain(self, loop: Loop, *arrays: Array) -> Arrays:
         """A loop in array code. Adjoints recompute, to stay within O(n^1.5) memory."""
-        xp = self.xp
-        match loop:
-            case Adjoint(Fold(recurrence)):
-                return fold.pull_back(xp, recurrence, *arrays)
-            case Adjoint(Chase() as chase):
-                wavefront = Wavefront(xp, givens.step, *chase.start(self, *arrays[:3]))
-                bars = wavefront.pull_back(tuple(xp.moveaxis(x, -1, 0) for x in arrays[3:]))
-                return tuple(xp.moveaxis(x, 0, -1) for x in bars)
-        return loop.plain(self, *arrays)
+        if not isinstance(loop, Adjoint):
+            return loop.plain(self, *arrays)
+        xp, inner = self.xp, loop.loop
+        if isinstance(inner, Fold):
+            return fold.pull_back(xp, inner.recurrence, *arrays)
+        assert isinstance(inner, Chase)
+        wavefront = Wavefront(xp, givens.step, *inner.start(self, *arrays[:3]))
+        bars = wavefront.pull_back(tuple(xp.moveaxis(x, -1, 0) for x in arrays[3:]))
+        return tuple(xp.moveaxis(x, 0, -1) for x in bars)
 
     def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
         outputs = []
