@@ -19,6 +19,13 @@ class NumPyNamespace(Extended):
     def exp2(self, e: Array) -> Array:
         return np.ldexp(e.dtype.type(1), e.astype(np.int32))
 
+    def normalizer(self, x: Array) -> Array:
+        bound = -np.finfo(x.dtype).minexp
+        e = np.frexp(x)[1]
+        if e.size and max(e.max(), -e.min()) > bound:  # looking costs less than clipping
+            e = e.clip(-bound, bound)
+        return np.ldexp(x.dtype.type(1), -e)
+
     def lexsort(self, *keys: Array) -> Array:
         order = np.argsort(keys[0], axis=-1)  # SIMD, but not stable
         x = self.take_along_axis(keys[0], order, axis=-1)

@@ -6,10 +6,22 @@ from ..._algorithms.loops import Fold, Recurrence
 from ..._algorithms.scaling import Limits, limits_of
 from ..._algorithms.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
 from ..._types import Array, Arrays
-from .namespace import NUMPY
+from .namespace import NUMPY, NumPyNamespace
 
 POINTS = 8192
 DENSE = 256  # up to this order, LAPACK's eigenvalues save more counts than they cost
+
+
+class _Steps(NumPyNamespace):
+    """For recurrences, most of whose selects are for a rare case, and cost three products."""
+
+    def where(self, condition: Array, x: Array, y: Array) -> Array:
+        count = np.count_nonzero(condition)
+        chosen = x if count == condition.size else None if count else y
+        return chosen if type(chosen) is np.ndarray else np.where(condition, x, y)
+
+
+_STEPS = _Steps(np)
 
 
 def fold(loop: Fold, *arrays: Array) -> Arrays:
@@ -75,7 +87,7 @@ def _run(recurrence: Recurrence, table: Array, point: list[Array]) -> Arrays:
     limits = limits_of(NUMPY, point[0])
     state = tuple(np.full_like(point[0], x) for x in recurrence.start)
     for k, row in enumerate(table):
-        state = recurrence.step(NUMPY, limits, k, row, point, state)
+        state = recurrence.step(_STEPS, limits, k, row, point, state)
     return state
 
 
