@@ -4,7 +4,7 @@ import mypy.api
 
 PROGRAM = """
 from fractions import Fraction
-from typing import assert_type
+from typing import Any, assert_type
 
 import jax, numpy, torch
 import diag2trid as d
@@ -16,12 +16,16 @@ def tensors(x: torch.Tensor) -> None:
     assert_type(d.trid2diag(*d.persymmetric(x)).weights, torch.Tensor)
     assert_type(d.from_two_spectra(x, x).diagonal, torch.Tensor)
     assert_type(d.schmeisser(x), d.Bands[torch.Tensor])
+    assert_type(d.trid2diag(x, x, log=True).log_weights, torch.Tensor)
+    assert_type(d.bidiagonal(x).to_dense(), torch.Tensor)
+    assert_type(d.pin_eigenvalues(*d.from_moments(x), [0]), d.Bands[torch.Tensor])
 
 def others(x: jax.Array, y: numpy.typing.NDArray[numpy.float64]) -> None:
     assert_type(d.diag2trid(x), jax.Array)
     assert_type(d.diag2trid(y), numpy.typing.NDArray[numpy.float64])
     assert_type(d.schmeisser_exact(roots=[1])[0], tuple[Fraction, ...])
-    d.diag2trid([1, 2], method="qr")  # type: ignore[call-overload]
+    assert_type(d.diag2trid([1, 2]), Any)
+    d.diag2trid([1, 2], method="qr")  # type: ignore[arg-type]
 """
 
 

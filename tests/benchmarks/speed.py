@@ -74,7 +74,7 @@ def side_by_side(bands, gradients):
 
 def variants():
     """The other ways to the chase, beside the unweighted call."""
-    shapes = {"1 × 16": (16,)} | {k: s for k, s in SHAPES.items() if s != (4000,)}
+    shapes = {"1 × 16": (16,)} | {k: s for k, s in SHAPES.items() if k != "1 × 4000"}
     columns = []
     for shape in shapes.values():
         x, w = spectra(*shape), families.moderate_weights(*shape)

@@ -13,7 +13,6 @@ from .interface import Kernel, NotYetError
 
 MODES = ("auto", "off", "triton")
 
-
 NUMBA = Kernel("Numba", ".cpu", "numba", "numpy")
 XLA = Kernel("Numba, called by XLA", ".cpu.xla", "numba", "jax")
 UFUNCS = Kernel("NumPy ufuncs", ".ufuncs", "numpy", "numpy", (*NUMBA.dtypes, "longdouble"))
@@ -27,7 +26,7 @@ _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind
 }
 
 _faults: dict[tuple[Kernel, str], str] = {}  # by device
-_found: dict[tuple[object, ...], tuple[Kernel, Any] | None] = {}
+_found: dict[tuple[object, ...], Any] = {}
 _lock = threading.RLock()
 
 
@@ -60,13 +59,14 @@ def obstacle(kernel: Kernel, device: str) -> str | None:
 def find(library: str, device: str, dtype: str, loop: Loop) -> tuple[Kernel, Any] | None:
     """The kernel for a loop on such arrays, and its callable. None means the plain code."""
     key = mode(), library, device, dtype, loop.family()
-    if key not in _found:
+    found = _found.get(key, False)
+    if found is False:
         with _lock:
             try:
-                _found[key] = _first(library, device, dtype, loop)
+                found = _found[key] = _first(library, device, dtype, loop)
             except NotYetError:
                 return None
-    return _found[key]
+    return found
 
 
 def _first(library: str, device: str, dtype: str, loop: Loop) -> tuple[Kernel, Any] | None:
