@@ -262,7 +262,7 @@ def quick(session: nox.Session) -> None:
 )
 def torch_releases(session: nox.Session, release: str) -> None:
     """Test the oldest PyTorch that we declare, and the newest. Each may be gigabytes."""
-    install(session, extras="torch,fast", torch=release)
+    install(session, "setuptools", extras="torch,fast", torch=release)  # 2.6 forgets to ask
     session.run("python", "-c", "import torch; print('PyTorch', torch.__version__)")
     pytest_torch(session)
 

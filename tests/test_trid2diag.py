@@ -183,6 +183,7 @@ N = 8
 unit = functools.partial(st.lists, min_size=N, max_size=N)
 
 
+@quick
 @given(unit(st.floats(1, 2)), unit(st.floats(0.1, 0.45)), st.floats(0.3, 1), st.booleans())
 def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
     grades = np.finfo(dtype).eps ** (rate * np.arange(N) / 4)
@@ -196,6 +197,7 @@ def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
         np.testing.assert_allclose(lib.call(round_trip, a, b, dtype=dtype)[1], b, 1000 * eps)
 
 
+@quick
 @given(unit(st.integers(-1, 1)), unit(st.floats(0, 1)), unit(st.floats(-20, 0)))
 def test_clustered_there_and_back(lib, dtype, centres, depths, logs):
     """The entries of such a matrix are sensitive, so it comes back with the same moments."""

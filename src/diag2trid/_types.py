@@ -1,6 +1,6 @@
 """Type aliases that all layers share."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 Array: TypeAlias = Any
@@ -19,13 +19,20 @@ class OnDevice(Protocol):
     def device(self) -> Any: ...
 
 
-class Convertible(Protocol):
-    """Whatever NumPy can make an array of."""
+class Labelled(Protocol):
+    """A pandas Series, or the like."""
 
-    def __array__(self) -> Any: ...
+    def to_numpy(self) -> Any: ...
 
 
-Numbers: TypeAlias = Iterable[Any] | Convertible
+class Lazy(Protocol):
+    """A Dask array."""
+
+    def __dask_graph__(self) -> Any: ...
+
+
+# What else may stand for an array. No `OnDevice` may match it, or its type would be lost.
+Numbers: TypeAlias = Sequence[Any] | Labelled | Lazy
 
 if TYPE_CHECKING:  # with a default, one signature serves for arrays and for lists
     from typing_extensions import TypeVar

@@ -173,7 +173,6 @@ def test_few_operations_whatever_n_is(lib, monkeypatch, n):
     with Operations() as seen:
         torch.autograd.grad(bands, (x, w), bands)
     assert forward.count("launch") == seen.names.count("launch") == 1
-    print(len(forward), len(seen.names))
     assert len(forward) <= 120
     assert len(seen.names) <= 70
 

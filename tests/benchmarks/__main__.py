@@ -26,13 +26,12 @@ measurements = {
     "steps": growth.steps,
     "cold": cold.measure,
 }
-parts = {}
 for name in arguments.only or measurements:
-    new = measurements[name]()
-    print(*new.values(), sep="\n\n", end="\n\n", flush=True)
-    parts |= new
-print(report.table(["Target", "Measured", "Bound", ""], report.TARGETS))
+    parts = measurements[name]()
+    print(*parts.values(), sep="\n\n", end="\n\n", flush=True)
+    for key, part in parts.items() if not arguments.only else ():
+        page = DOCS.parent / "README.md" if key == "headline" else DOCS / "performance.md"
+        report.write(page, key, part)
+print(report.table(["Target", "Measured", "Bound", ""], report.TARGETS), flush=True)
 if not arguments.only:
     speed.plot(bands, DOCS / "images" / "speed.png")
-    report.write(DOCS.parent / "README.md", {"headline": parts.pop("headline")})
-    report.write(DOCS / "performance.md", parts)

@@ -39,10 +39,8 @@ def machine(device):
     }
 
 
-def write(page, parts):
-    """Put each part between the page's comments ``<!-- name -->`` and ``<!-- end -->``."""
-    text = page.read_text(encoding="utf-8")
-    for name, part in parts.items():
-        before, rest = text.split(f"<!-- {name} -->")
-        text = f"{before}<!-- {name} -->\n\n{part}\n\n{rest[rest.index('<!-- end -->') :]}"
+def write(page, name, part):
+    """Put a part between the page's comments ``<!-- name -->`` and ``<!-- end -->``."""
+    before, rest = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")
+    text = f"{before}<!-- {name} -->\n\n{part}\n\n{rest[rest.index('<!-- end -->') :]}"
     page.write_text(text, encoding="utf-8")

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 from array_api_compat import array_namespace, is_dask_array, is_jax_array
 
+from .. import _kernels
 from .._algorithms.namespace import Extended
 from .library import Library
 from .numpy import NUMPY
@@ -45,4 +46,5 @@ def library_of(x: object) -> Library | None:
             f"{standard.__name__} does not implement the array API of {STANDARD} or later, "
             "which diag2trid needs. Convert its arrays to NumPy, JAX or PyTorch."
         )
+    _kernels.mode()  # none serves this library, but a misspelt choice is an error anywhere
     return Library(Extended(standard))

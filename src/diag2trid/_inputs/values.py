@@ -148,8 +148,10 @@ class _Fault:
 
 
 def _distinct(xp: Any, x: Array) -> int:
+    if not x.shape[0]:
+        return 0
     x = xp.sort(x)
-    return int(xp.sum(xp.astype(x[1:] != x[:-1], xp.int32), dtype=xp.int32)) + (x.shape[0] > 0)
+    return int(xp.sum(xp.astype(x[1:] != x[:-1], xp.int32), dtype=xp.int32)) + 1
 
 
 def _first(mask: Array) -> Shape:
