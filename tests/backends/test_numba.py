@@ -48,7 +48,7 @@ def test_compiled_and_plain_chases_agree(dtype, shape, size):
 
 
 @pytest.mark.parametrize(
-    ("shape", "size"), [((1700,), 1700), ((2, 2500), 1600), ((20_000,), 1536), ((99, 99), 99)]
+    ("shape", "size"), [((1700,), 1700), ((2, 2500), 1600), ((20_000,), 2600), ((99, 99), 99)]
 )
 def test_threads_change_no_bit(monkeypatch, dtype, shape, size):
     inputs = measure(shape, dtype)

@@ -19,8 +19,10 @@ def spectra(*shape):
 def fastest(calls, rounds=ROUNDS):
     """The least time of each call, in seconds. They take turns, a burst at a time."""
     least = dict.fromkeys(calls, math.inf)
-    for _ in range(rounds):
+    for turn in range(rounds):
         for name, call in calls.items():
+            if turn >= 2 and least[name] > 1:  # a long call evens out the load by itself
+                continue
             end = time.perf_counter() + BURST
             while (start := time.perf_counter()) < end:
                 call()

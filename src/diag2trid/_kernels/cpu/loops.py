@@ -56,6 +56,13 @@ def option(loop: Loop) -> int:
     return loop.kind if type(loop) is Reduce else 0
 
 
+def pieces(loop: Loop, lengths: Sequence[int]) -> int:
+    """How many threads can share one problem of this loop."""
+    if type(loop) is Chase:
+        return loop.size // 512 if loop.size >= chase.PIPELINE_SIZE else 1
+    return -(-lengths[-1] // fold.WIDTH) if isinstance(loop, Fold | Search) else 1
+
+
 def steps(loop: Loop, lengths: Sequence[int]) -> int:
     """About how many steps of the chase take as long as one problem of this loop."""
     n = lengths[0]

@@ -18,7 +18,7 @@ import numpy as np
 from ..._algorithms.loops import Loop, Sort
 from ..._types import Array, Arrays
 from . import job as layout
-from .loops import option, steps
+from .loops import option, pieces, steps
 
 STEPS_PER_THREAD = 150_000  # fewer take less time than it takes to start a thread
 STEPS_UNWATCHED = 50_000_000  # more take too long to go without looking for Ctrl-C
@@ -37,6 +37,8 @@ def run(kernel: Any, loop: Loop, operands: Arrays, most_threads: int | None) -> 
     problems = math.prod(batch)
     work = problems * steps(loop, lengths)
     threads = count(work, most_threads)
+    if threads > problems:
+        threads = max(1, min(threads, problems * pieces(loop, lengths)))
     job = array.array("q", (threads, option(loop), problems, len(operands)))
     for x in arrays:
         job.extend((_address(x), x.shape[-1]))
