@@ -37,6 +37,8 @@ PLAIN = (
     " or binomial or there_and_back or tiny_weights)"
 )
 
+LITTLE_FLOAT32 = "not float32 or test_arrays or test_agrees or test_jax or test_xla"
+
 # Where the optimiser's rounding could matter, XLA runs as it does for users.
 ROUNDING = "test_equispaced or test_givens_is_accurate or test_distinct_eigenvalues"
 
@@ -79,7 +81,9 @@ def jax(session: nox.Session, x64: bool) -> None:
     install(session, extras="jax")
     mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
     # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
-    also = " and (not float32 or test_arrays or test_agrees or test_jax)" if x64 else ""
+    again = "jit_of_vmap or debug_nans or memory or no_dense or stores_little or does_not_grow"
+    also = " and not kernels_off"  # without Numba, that is what all the others test
+    also += f" and ({LITTLE_FLOAT32}) and not ({again})" if x64 else ""
     pytest(session, "--backend=jax", mode, "-k", f"({ROUNDING}){also}")
     pytest(session, "--backend=jax", mode, "-k", f"not ({ROUNDING}){also}", "--quick-xla")
 
@@ -101,14 +105,9 @@ def pytest_torch(session: nox.Session) -> None:
 def xla(session: nox.Session) -> None:
     """Test JAX with Numba, whose loops XLA calls."""
     install(session, extras="jax,fast")
-    pytest(
-        session,
-        "--backend=jax",
-        "--numba",
-        "--quick-xla",
-        "-k",
-        "not (householder or reflected)",
-    )
+    same = "householder or reflected or naive or schmeisser or test_export"  # as without Numba
+    chosen = f"({LITTLE_FLOAT32}) and not ({same})"
+    pytest(session, "--backend=jax", "--numba", "--quick-xla", "-k", chosen)
 
 
 @nox.session
