@@ -57,10 +57,8 @@ class JaxNamespace(Extended):
         def invert(i: Array, order: Array) -> Array:
             return jnp.where(piece(ranks, i, 1, axis=-1) == places, i, order)
 
-        keys = (
-            jnp.where(keys[0] == keys[0], keys[0], jnp.inf),
-            *keys[1:],
-        )  # a NaN gets a place too
+        # A NaN must get a place too.
+        keys = jnp.where(keys[0] == keys[0], keys[0], jnp.inf), *keys[1:]
         ranks = lax.fori_loop(np.int32(0), np.int32(n), count, zeros)
         return lax.fori_loop(np.int32(0), np.int32(n), invert, zeros)
 

@@ -27,7 +27,7 @@ _ZEROS = bytes(8 * layout.LENGTH)
 
 
 def run(kernel: Any, loop: Loop, operands: Arrays, most_threads: int | None) -> Arrays:
-    """The results of a loop. Without a cap on the threads, ``OMP_NUM_THREADS`` is one."""
+    """The results of a loop. ``most_threads`` defaults to ``OMP_NUM_THREADS``."""
     batch, lengths = operands[0].shape[:-1], [x.shape[-1] for x in operands]
     dtype = np.int32 if type(loop) is Sort else operands[0].dtype
     results = tuple([np.empty((*batch, length), dtype) for length in loop.lengths(*lengths)])
