@@ -138,3 +138,55 @@ def lognormal_bands(n):
     k = np.arange(float(n))
     a = np.exp(k - 0.5) * (np.exp(k) * (math.e + 1) - 1)
     return a, np.sqrt(np.exp(3 * k - 2) * np.expm1(k))[1:]
+
+
+def seeded_spectra(n, dtype, seed):
+    """One spectrum of each family, ascending and distinct in this type."""
+    rng, eps, j = np.random.default_rng(seed), float(np.finfo(dtype).eps), np.arange(n)
+    grades = eps ** (1.3 * (j + rng.uniform(0, 0.8, n)) / n)
+    spread = (j + rng.uniform(0.2, 0.8, n)) / n
+    spectra = {
+        "uniform": rng.uniform(-10, 10, n),
+        "offset": eps**-0.5 + spread,
+        "graded": grades,
+        "graded with both signs": grades * rng.choice([-1, 1], n),
+        "outliers": np.r_[spread[2:], eps ** -rng.uniform(0.3, 0.7, 2) * [1, -1]],
+        "clusters": rng.choice([-1, 0.3, 2], n) + eps**0.5 * spread,
+        "roundings apart": rng.choice([0.3, 1], n) * (1 + eps * rng.integers(2, 5, n).cumsum()),
+    }
+    return {name: np.sort(x.astype(dtype)) for name, x in spectra.items()}
+
+
+def seeded_weights(n, dtype, seed):
+    rng, info = np.random.default_rng(seed + 1000), np.finfo(dtype)
+    weights = {
+        "equal": np.ones(n),
+        "graded": float(info.eps) ** np.linspace(0, 1, n)[:: rng.choice([-1, 1])],
+        "wide": float(info.tiny) ** rng.uniform(0, 0.25, n),
+    }
+    return {name: x.astype(dtype) for name, x in weights.items()}
+
+
+def seeded_matrices(n, dtype, seed):
+    """The bands of one matrix of each family. Six must divide n."""
+    rng, eps = np.random.default_rng(seed), float(np.finfo(dtype).eps)
+    a, b = rng.normal(size=n), rng.uniform(0.1, 1, n - 1)
+    grades = eps ** np.linspace(0, 1, n)[:: rng.choice([-1, 1])]
+    weak = b * eps ** rng.uniform(0, 0.5, n - 1)
+    half, third, glue = n // 2, n // 3, eps ** rng.uniform(0.2, 1.2)
+    conductances, capacities = 10 ** rng.uniform(-3, 3, (2, n))
+    matrices = {
+        "random": (a, b),
+        "graded": (a * grades, b * np.sqrt(grades[1:] * grades[:-1])),
+        "weakly linked": (a, weak),
+        "mirrored": (
+            np.r_[a[:half], a[:half][::-1]],
+            np.r_[b[: half - 1] / 8, glue**0.5, b[: half - 1][::-1] / 8],
+        ),
+        "glued": (np.tile(a[:third], 3), np.tile(np.r_[weak[: third - 1], glue], 3)[:-1]),
+        "RC ladder": (
+            (conductances + np.r_[0, conductances[:-1]]) / capacities,
+            conductances[:-1] / np.sqrt(capacities[1:] * capacities[:-1]),
+        ),
+    }
+    return {name: tuple(x.astype(dtype) for x in bands) for name, bands in matrices.items()}
