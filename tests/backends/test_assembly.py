@@ -11,12 +11,12 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 from triton.runtime.jit import mangle_type
 
-from diag2trid._algorithms import givens
-from diag2trid._algorithms.clusters import PULL
-from diag2trid._algorithms.loops import Adjoint, Chase, Fold
-from diag2trid._algorithms.sturm import COUNT, Search
-from diag2trid._algorithms.twisted import HALF, TWIST
-from diag2trid._algorithms.two_spectra import PRODUCT
+from diag2trid._algorithms.core.loops import Adjoint, Chase, Fold
+from diag2trid._algorithms.to_matrix import givens
+from diag2trid._algorithms.to_matrix.two_spectra import PRODUCT
+from diag2trid._algorithms.to_spectrum.clusters import PULL
+from diag2trid._algorithms.to_spectrum.sturm import COUNT, Search
+from diag2trid._algorithms.to_spectrum.twisted import HALF, TWIST
 from diag2trid._kernels.gpu import formulas, launch
 
 TARGETS = {

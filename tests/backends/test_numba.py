@@ -15,14 +15,14 @@ import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid_bands, trid2diag
-from diag2trid._algorithms.loops import Adjoint, Chase, Fold, Sort
-from diag2trid._algorithms.measure import EQUAL, LINEAR, LOGARITHMIC
-from diag2trid._algorithms.reduction import Reduce
-from diag2trid._algorithms.twisted import HALF
-from diag2trid._algorithms.two_spectra import PRODUCT
+from diag2trid._algorithms.core.loops import Adjoint, Chase, Fold, Sort
+from diag2trid._algorithms.plain import EagerBackend
+from diag2trid._algorithms.to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
+from diag2trid._algorithms.to_matrix.reduction import Reduce
+from diag2trid._algorithms.to_matrix.two_spectra import PRODUCT
+from diag2trid._algorithms.to_spectrum.twisted import HALF
 from diag2trid._backends.numpy import NAMESPACE
 from diag2trid._kernels.cpu import fold, loops, sweep, threads
-from diag2trid._kernels.eager import EagerBackend
 from processes import finish, python, start
 from reference import assert_close, assert_same
 
@@ -211,7 +211,7 @@ def test_ctrl_c_stops_hours_of_work(call):
 
 CACHE_HITS = """
     import numpy as np
-    from diag2trid._algorithms.loops import Sort
+    from diag2trid._algorithms.core.loops import Sort
     from diag2trid._kernels.cpu import loops, threads
     kernel = loops.compiled(Sort(), "float64")
     assert threads.run(kernel, Sort(), [np.array([2.0, 3, 1])], 1)[0].tolist() == [2, 0, 1]
@@ -237,7 +237,7 @@ def test_a_full_disk(tmp_path):
 def test_running_out_of_memory():
     code = """
         import resource, numpy as np
-        from diag2trid._algorithms.loops import Adjoint, Chase
+        from diag2trid._algorithms.core.loops import Adjoint, Chase
         from diag2trid._kernels.cpu import loops, threads
         loop, x = Adjoint(Chase(10**6), 3), np.ones(10**6)
         kernel = loops.compiled(loop, "float64")

@@ -15,11 +15,11 @@ import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands, from_two_spectra, trid2diag
-from diag2trid._algorithms.loops import Chase
-from diag2trid._algorithms.sturm import BOUND, Search
+from diag2trid._algorithms.core.loops import Chase
+from diag2trid._algorithms.plain import EagerBackend
+from diag2trid._algorithms.to_spectrum.sturm import BOUND, Search
 from diag2trid._backends.numpy import NAMESPACE, NumPyBackend
 from diag2trid._kernels import ufuncs
-from diag2trid._kernels.eager import EagerBackend
 from processes import python
 from reference import assert_close, assert_same
 

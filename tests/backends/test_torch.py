@@ -12,9 +12,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands
-from diag2trid._algorithms.loops import Chase, Fold
-from diag2trid._algorithms.twisted import HALF
-from diag2trid._algorithms.two_spectra import PRODUCT
+from diag2trid._algorithms.core.loops import Chase, Fold
+from diag2trid._algorithms.to_matrix.two_spectra import PRODUCT
+from diag2trid._algorithms.to_spectrum.twisted import HALF
 from diag2trid._backends.torch.autograd import PLAIN
 from diag2trid._backends.torch.backend import TorchBackend
 from processes import python

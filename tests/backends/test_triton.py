@@ -12,11 +12,12 @@ import entry_points
 import families
 import reference
 from diag2trid import _kernels, diag2trid_bands, show_config, trid2diag
-from diag2trid._algorithms import givens, twisted
-from diag2trid._algorithms.loops import Adjoint, Chase
+from diag2trid._algorithms.core.loops import Adjoint, Chase
+from diag2trid._algorithms.plain import EagerBackend
+from diag2trid._algorithms.to_matrix import givens
+from diag2trid._algorithms.to_spectrum import twisted
 from diag2trid._backends.numpy import NAMESPACE
 from diag2trid._kernels import gpu
-from diag2trid._kernels.eager import EagerBackend
 from diag2trid._kernels.gpu import formulas, launch
 from processes import python
 from reference import assert_close, assert_same

@@ -149,7 +149,7 @@ def test_on_any_doubt_the_lax_code_runs(change, cause):
 def test_running_out_of_memory_is_an_exception():
     code = f"""{PREAMBLE}
         import resource
-        from diag2trid._algorithms.loops import Adjoint, Chase
+        from diag2trid._algorithms.core.loops import Adjoint, Chase
         from diag2trid._backends.jax.primitive import KernelBackend
         adjoint = jax.jit(lambda x: KernelBackend().run(Adjoint(Chase(len(x)), 3), *[x] * 5))
         x = jnp.ones(10**6)

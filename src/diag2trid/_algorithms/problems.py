@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._types import Array, Arrays, Shape
-from . import quadrature, schmeisser, spectrum, two_spectra
-from .axis import ascending, every
-from .measure import EQUAL, LINEAR, LOGARITHMIC, sort
-from .protocol import Backend
-from .reduction import Reduce, reduce
-from .scaling import nan_unless
-from .sturm import Search
+from .core.axis import ascending, every
+from .core.protocol import Backend
+from .core.scaling import nan_unless
+from .to_matrix import quadrature, schmeisser, two_spectra
+from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
+from .to_matrix.reduction import Reduce, reduce
+from .to_spectrum import spectrum
+from .to_spectrum.sturm import Search
 
 
 class Problem(NamedTuple):

@@ -4,7 +4,7 @@ import platform
 from importlib import metadata
 
 from .. import _kernels
-from .._algorithms.loops import Chase
+from .._algorithms.core.loops import Chase
 
 _PACKAGES = "diag2trid", "numpy", "numba", "jax", "torch", "triton", "dask"
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 
-from .._algorithms import exact
 from .._algorithms.problems import Problem
+from .._algorithms.to_matrix import exact
 from .._backends import NUMPY
 from .._inputs.arguments import Arguments
 from .._inputs.options import require_degree, require_nonempty, require_time_fits

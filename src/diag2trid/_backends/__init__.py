@@ -6,7 +6,7 @@ import numpy as np
 from array_api_compat import array_namespace, is_dask_array, is_jax_array
 
 from .. import _kernels
-from .._algorithms.namespace import Extended
+from .._algorithms.core.namespace import Extended
 from .library import Library
 from .numpy import NUMPY
 

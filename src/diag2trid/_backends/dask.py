@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from array_api_compat import array_namespace
 
-from .._algorithms.namespace import Extended
+from .._algorithms.core.namespace import Extended
 from .._types import Array, Arrays, Shape
 from .library import Library
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from array_api_extra import default_dtype
 
+from .._algorithms.core.protocol import Namespace
+from .._algorithms.plain import EagerBackend
 from .._algorithms.problems import Problem
-from .._algorithms.protocol import Namespace
-from .._kernels.eager import EagerBackend
 from .._types import Array, Arrays, Shape
 
 

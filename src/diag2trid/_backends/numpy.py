@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _kernels
-from .._algorithms.loops import Loop, Sort
-from .._algorithms.protocol import BadValuesError
-from .._algorithms.reduction import SHORT
-from .._kernels.eager import EagerBackend
+from .._algorithms.core.loops import Loop, Sort
+from .._algorithms.core.protocol import BadValuesError
+from .._algorithms.plain import EagerBackend
+from .._algorithms.to_matrix.reduction import SHORT
 from .._kernels.ufuncs.namespace import NUMPY as NAMESPACE
 from .._types import Array, Arrays
 from .library import Library

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.core.protocol import BadValuesError
 from .._algorithms.problems import Problem
-from .._algorithms.protocol import BadValuesError
 from .._backends import NUMPY, Library, library_of
 from .._types import Array, Arrays, Shape
 from .host import on_host, require_one_unit, require_real, require_unmasked

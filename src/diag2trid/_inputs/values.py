@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace
 
-from .._algorithms.measure import LINEAR, LOGARITHMIC, admissible, weighty
 from .._algorithms.problems import Problem
+from .._algorithms.to_matrix.measure import LINEAR, LOGARITHMIC, admissible, weighty
 from .._types import Array, Shape
 
 

@@ -8,7 +8,7 @@ import threading
 import warnings
 from typing import Any
 
-from .._algorithms.loops import Loop
+from .._algorithms.core.loops import Loop
 from .interface import Kernel, NotYetError
 
 MODES = ("auto", "off", "triton")

@@ -14,8 +14,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from ... import _kernels
+from ..._algorithms.core.protocol import BadValuesError
 from ..._algorithms.problems import Problem
-from ..._algorithms.protocol import BadValuesError
 from ..._types import Array, Arrays, Shape
 from ..library import Library
 from .backend import LaxBackend

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._algorithms.loops import Loop, Recurrence
-from ..._algorithms.protocol import Body
-from ..._algorithms.scaling import limits_of
+from ..._algorithms.core.loops import Loop, Recurrence
+from ..._algorithms.core.protocol import Body
+from ..._algorithms.core.scaling import limits_of
 from ..._types import Array, Arrays
 from . import wavefront
 from .derivatives import SHORT, jvp, recomputed, repeat

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._algorithms.namespace import Extended
+from ..._algorithms.core.namespace import Extended
 from ..._types import Array, Arrays
 
 FEW_TO_SORT = 128  # up to here, comparing all pairs is several times as fast as XLA's sort

@@ -18,7 +18,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from ... import _kernels
-from ..._algorithms.loops import Adjoint, Loop, Sort
+from ..._algorithms.core.loops import Adjoint, Loop, Sort
 from ..._types import Array, Arrays
 from .backend import LaxBackend
 from .namespace import aligned

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._algorithms.givens import window
-from ..._algorithms.scaling import Limits, limits_of
-from ..._kernels.eager.wavefront import Step
+from ..._algorithms.core.scaling import Limits, limits_of
+from ..._algorithms.plain.wavefront import Step
+from ..._algorithms.to_matrix.givens import window
 from ..._types import Array, Arrays
 from .derivatives import SHORT, jvp, repeat
 from .namespace import NAMESPACE, piece

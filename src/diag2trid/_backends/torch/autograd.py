@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..._algorithms.loops import Adjoint, Loop
-from ..._kernels.eager import EagerBackend
+from ..._algorithms.core.loops import Adjoint, Loop
+from ..._algorithms.plain import EagerBackend
 from ..._types import Arrays
 from . import kernels, modes
 from .namespace import NAMESPACE

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import torch
 
-from ..._algorithms.loops import Loop
+from ..._algorithms.core.loops import Loop
+from ..._algorithms.core.protocol import BadValuesError
+from ..._algorithms.plain import EagerBackend
 from ..._algorithms.problems import Problem
-from ..._algorithms.protocol import BadValuesError
-from ..._kernels.eager import EagerBackend
 from ..._types import Array, Arrays
 from . import kernels, modes
 from .autograd import Node

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 
 from ... import _kernels
-from ..._algorithms.loops import Loop
+from ..._algorithms.core.loops import Loop
 from ..._types import Arrays
 from . import modes
 

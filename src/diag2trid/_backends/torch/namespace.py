@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import array_api_compat.torch
 import torch
 
-from ..._algorithms.namespace import Extended
+from ..._algorithms.core.namespace import Extended
 from ..._types import Array
 
 

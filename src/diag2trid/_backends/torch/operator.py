@@ -13,9 +13,9 @@ import torch
 from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
-from ..._algorithms.loops import Loop
+from ..._algorithms.core.loops import Loop
 from ..._algorithms.problems import Problem
-from ..._algorithms.sturm import Search
+from ..._algorithms.to_spectrum.sturm import Search
 from ..._types import Array, Arrays
 from . import modes
 from .autograd import batch_first, vjp

@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from ..._algorithms.loops import Loop
+from ..._algorithms.core.loops import Loop
 
 
 def prepare(loop: Loop, dtype: str, device: str) -> Any:

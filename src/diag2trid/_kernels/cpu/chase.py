@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from ..._algorithms.givens import rotate, settle, start, step
-from ..._algorithms.scaling import limits_of
+from ..._algorithms.core.scaling import limits_of
+from ..._algorithms.to_matrix.givens import rotate, settle, start, step
 from ..._types import Array, Arrays
 from . import namespace, sweep
 from .jit import hot, outer

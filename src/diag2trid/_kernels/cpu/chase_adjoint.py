@@ -7,8 +7,8 @@ taken last first: one is run again with the inputs of its steps on tape, and rev
 import math
 from typing import Any
 
-from ..._algorithms.givens import step_adjoint
-from ..._algorithms.scaling import limits_of
+from ..._algorithms.core.scaling import limits_of
+from ..._algorithms.to_matrix.givens import step_adjoint
 from ..._types import Array
 from . import namespace, sweep
 from .jit import hot, outer

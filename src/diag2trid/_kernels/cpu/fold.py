@@ -11,8 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..._algorithms.loops import Recurrence
-from ..._algorithms.scaling import limits_of
+from ..._algorithms.core.loops import Recurrence
+from ..._algorithms.core.scaling import limits_of
 from ..._types import Array
 from . import namespace
 from .jit import hot, inner, outer

@@ -1,6 +1,8 @@
 """The functions of `_algorithms` that kernels call. Importing this makes them compilable."""
 
-from ..._algorithms import clusters, givens, measure, scaling, sturm, twisted, two_spectra
+from ..._algorithms.core import scaling
+from ..._algorithms.to_matrix import givens, measure, two_spectra
+from ..._algorithms.to_spectrum import clusters, sturm, twisted
 from .jit import inner, outer
 
 for formula in (

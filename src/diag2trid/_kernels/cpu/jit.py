@@ -73,7 +73,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 def _checksum() -> int:
     """Of all the source that goes into a kernel."""
     here = Path(__file__).parent
-    files = [*here.rglob("*.py"), *here.parents[1].glob("_algorithms/*.py")]
+    files = [*here.rglob("*.py"), *here.parents[1].glob("_algorithms/**/*.py")]
     return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files)))
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from ..._algorithms import axis
+from ..._algorithms.core import axis
 from ..._types import Array
 from . import sort
 from .jit import OUTER, inner, outer

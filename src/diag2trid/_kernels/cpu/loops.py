@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.clusters import PULL
-from ..._algorithms.loops import Adjoint, Chase, ChaseWithVectors, Fold, Loop, Sort
-from ..._algorithms.reduction import Reduce
-from ..._algorithms.sturm import COUNT, Search
-from ..._algorithms.twisted import HALF, TWIST
-from ..._algorithms.two_spectra import PRODUCT
+from ..._algorithms.core.loops import Adjoint, Chase, ChaseWithVectors, Fold, Loop, Sort
+from ..._algorithms.to_matrix.reduction import Reduce
+from ..._algorithms.to_matrix.two_spectra import PRODUCT
+from ..._algorithms.to_spectrum.clusters import PULL
+from ..._algorithms.to_spectrum.sturm import COUNT, Search
+from ..._algorithms.to_spectrum.twisted import HALF, TWIST
 from . import chase, chase_adjoint, fold, reduce, search, sort
 from .jit import c_function
 from .job import OUT_OF_MEMORY, STOP, at, raise_to

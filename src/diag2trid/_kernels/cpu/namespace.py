@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic, overload
 from numpy import abs, exp, maximum, sqrt
 
-from ..._algorithms import scaling
+from ..._algorithms.core import scaling
 from .jit import INNER, inner, outer
 
 __all__ = ["abs", "exp", "maximum", "sqrt"]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._algorithms.measure import EQUAL, arrange, restore, sort
+from ..._algorithms.to_matrix.measure import EQUAL, arrange, restore, sort
 from ..._types import Array
 from . import namespace, sweep
 from .chase import accumulate

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.scaling import limits_of
-from ..._algorithms.sturm import COUNT, CREDIT, count_step, midpoint, newton
+from ..._algorithms.core.scaling import limits_of
+from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, count_step, midpoint, newton
 from ..._types import Array
 from . import namespace
 from .fold import STRIDE, WIDTH, get, load_rows, put, restart, run_rows, template

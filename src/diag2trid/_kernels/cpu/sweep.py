@@ -5,8 +5,8 @@ block's nodes are stored last first, so the steps of a tick are one contiguous r
 every array, and a block is small enough to stay in the first-level cache.
 """
 
-from ..._algorithms.givens import start, step
-from ..._algorithms.scaling import limits_of
+from ..._algorithms.core.scaling import limits_of
+from ..._algorithms.to_matrix.givens import start, step
 from ..._types import Array, Arrays
 from . import formulas, namespace  # noqa: F401
 from .jit import hot, inner

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.loops import Loop, Sort
+from ..._algorithms.core.loops import Loop, Sort
 from ..._types import Array, Arrays
 from . import job as layout
 from .loops import option, pieces, steps

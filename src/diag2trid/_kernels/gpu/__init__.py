@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from ..._algorithms.loops import Adjoint, Chase, Fold, Loop
-from ..._algorithms.sturm import Search
+from ..._algorithms.core.loops import Adjoint, Chase, Fold, Loop
+from ..._algorithms.to_spectrum.sturm import Search
 from ..interface import NotYetError
 from . import launch, trial
 

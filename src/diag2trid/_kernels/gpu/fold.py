@@ -9,7 +9,7 @@ from __future__ import annotations
 import triton
 import triton.language as tl
 
-from ..._algorithms import sturm
+from ..._algorithms.to_spectrum import sturm
 from . import namespace as xp
 from .annotations import Array, Arrays
 from .formulas import compilable, typed

@@ -13,8 +13,9 @@ from typing import Any
 import triton
 import triton.language as tl
 
-from ..._algorithms import givens, scaling
-from ..._algorithms.scaling import Limits
+from ..._algorithms.core import scaling
+from ..._algorithms.core.scaling import Limits
+from ..._algorithms.to_matrix import givens
 from . import namespace
 from .annotations import Array
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import torch
 import triton
 
-from ..._algorithms import givens
-from ..._algorithms.loops import Adjoint, Chase, Fold, Loop
-from ..._algorithms.scaling import limits_of
-from ..._algorithms.sturm import COUNT
+from ..._algorithms.core.loops import Adjoint, Chase, Fold, Loop
+from ..._algorithms.core.scaling import limits_of
+from ..._algorithms.to_matrix import givens
+from ..._algorithms.to_spectrum.sturm import COUNT
 from ..._types import Array, Arrays
 from . import chase, fold, formulas
 

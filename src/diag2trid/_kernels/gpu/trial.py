@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from ..._algorithms.loops import Adjoint, Chase, Fold, Loop
-from ..._algorithms.sturm import BOUND
+from ..._algorithms.core.loops import Adjoint, Chase, Fold, Loop
+from ..._algorithms.plain import EagerBackend
+from ..._algorithms.to_spectrum.sturm import BOUND
 from ..._types import Arrays
-from ..eager import EagerBackend
 from ..ufuncs.namespace import NUMPY
 from . import launch
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.loops import Chase, ChaseWithVectors, Fold, Loop, Sort
-from ..._algorithms.sturm import Search
+from ..._algorithms.core.loops import Chase, ChaseWithVectors, Fold, Loop, Sort
+from ..._algorithms.plain import EagerBackend
+from ..._algorithms.to_spectrum.sturm import Search
 from ..._types import Arrays
-from ..eager import EagerBackend
 from . import chase, rows
 from .namespace import NUMPY
 

@@ -4,9 +4,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..._algorithms.givens import start, step, window
-from ..._algorithms.loops import Chase
-from ..._algorithms.scaling import Limits, limits_of
+from ..._algorithms.core.loops import Chase
+from ..._algorithms.core.scaling import Limits, limits_of
+from ..._algorithms.to_matrix.givens import start, step, window
 from ..._types import Array, Arrays
 from .namespace import NUMPY
 from .tape import CONDITION, NODE, record

@@ -5,7 +5,7 @@ import math
 import array_api_compat.numpy
 import numpy as np
 
-from ..._algorithms.namespace import Extended
+from ..._algorithms.core.namespace import Extended
 from ..._types import Array
 
 

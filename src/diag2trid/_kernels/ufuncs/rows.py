@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._algorithms.loops import Fold, Recurrence
-from ..._algorithms.scaling import Limits, limits_of
-from ..._algorithms.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
+from ..._algorithms.core.loops import Fold, Recurrence
+from ..._algorithms.core.scaling import Limits, limits_of
+from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
 from ..._types import Array, Arrays
 from .namespace import NUMPY, NumPyNamespace
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..._algorithms.givens import step
-from ..._algorithms.scaling import Limits
+from ..._algorithms.core.scaling import Limits
+from ..._algorithms.to_matrix.givens import step
 
 # Arrays go by number: a row and a carry, which are the state; a node; the limits; the
 # step's one condition; and then scratch.

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from jax.interpreters import mlir
 
-from ...._algorithms.loops import Loop, Sort
+from ...._algorithms.core.loops import Loop, Sort
 from .. import loops, threads
 from . import structs
 

@@ -3,10 +3,10 @@
 import functools
 from typing import NamedTuple
 
-from .._types import Array, Arrays
-from .axis import doubling, index, preceding, take
-from .loops import Fold
-from .protocol import Backend
+from ..._types import Array, Arrays
+from ..core.axis import doubling, index, preceding, take
+from ..core.loops import Fold
+from ..core.protocol import Backend
 from .sturm import Search
 from .twisted import BEST, HALF, TWIST
 

@@ -7,7 +7,7 @@ and can then compile `measure` as it stands.
 from collections.abc import Callable
 from typing import Any
 
-from .._types import Array, Arrays
+from ..._types import Array, Arrays
 from .loops import Sort
 from .protocol import Backend
 

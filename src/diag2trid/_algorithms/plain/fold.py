@@ -2,10 +2,10 @@
 
 import math
 
-from ..._algorithms.loops import Recurrence
-from ..._algorithms.protocol import Namespace
-from ..._algorithms.scaling import limits_of
 from ..._types import Array, Arrays
+from ..core.loops import Recurrence
+from ..core.protocol import Namespace
+from ..core.scaling import limits_of
 
 
 def run(xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:

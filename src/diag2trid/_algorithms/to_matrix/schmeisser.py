@@ -4,10 +4,10 @@ A polynomial is its coefficients along the last axis, highest degree first. One 
 degree than the first keeps the array's length, with zeros at the end.
 """
 
-from .._types import Array, Arrays
-from .axis import every, index
-from .protocol import Backend, Namespace
-from .scaling import nan_unless
+from ..._types import Array, Arrays
+from ..core.axis import every, index
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import nan_unless
 
 
 def from_coefficients(backend: Backend, size: int, coefficients: Array) -> Arrays:

@@ -10,10 +10,10 @@ goes on to neighbouring floats, and small eigenvalues of graded matrices keep th
 import math
 from dataclasses import dataclass
 
-from .._types import Array, Arrays
-from .loops import Fold, Loop, Recurrence
-from .protocol import Backend, Namespace
-from .scaling import Limits, limits_of
+from ..._types import Array, Arrays
+from ..core.loops import Fold, Loop, Recurrence
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import Limits, limits_of
 
 BOUND = 16.0
 CREDIT = 24.0  # Newton steps for one eigenvalue, after which it is only bisected

@@ -5,14 +5,14 @@ right sum over a cluster, but no digits in tiny weights. So each weight is taken
 whichever suits it, and the second spectrum is found only for a matrix that needs it.
 """
 
-from .._types import Array, Arrays
-from .axis import greatest, index
+from ..._types import Array, Arrays
+from ..core.axis import greatest, index
+from ..core.loops import Fold, Recurrence
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import Limits, limits_of, times_power
+from ..to_matrix.two_spectra import product
 from .eigenpairs import Blocks, blocks_of, eigenvalues
-from .loops import Fold, Recurrence
-from .protocol import Backend, Namespace
-from .scaling import Limits, limits_of, times_power
 from .sturm import BOUND
-from .two_spectra import product
 
 
 def mend(

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..._algorithms import givens
-from ..._algorithms.loops import Adjoint, Chase, Fold, Loop, Recurrence
-from ..._algorithms.protocol import BadValuesError, Body, Namespace
 from ..._types import Array, Arrays
+from ..core.loops import Adjoint, Chase, Fold, Loop, Recurrence
+from ..core.protocol import BadValuesError, Body, Namespace
+from ..to_matrix import givens
 from . import fold
 from .wavefront import Wavefront
 

@@ -8,10 +8,10 @@ them by a power of two. That keeps it smooth where an entry or b is zero. Its st
 the entry for the coming row, and y, the entry before times the b between them.
 """
 
-from .._types import Array, Arrays
-from .loops import Recurrence
-from .protocol import Namespace
-from .scaling import Limits
+from ..._types import Array, Arrays
+from ..core.loops import Recurrence
+from ..core.protocol import Namespace
+from ..core.scaling import Limits
 
 
 def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Array) -> Arrays:

@@ -13,9 +13,9 @@ n + size − 1 ticks of independent steps. The backend decides how to run those.
 are plain arithmetic, and serve arrays and compiled scalars alike.
 """
 
-from .._types import Array, Arrays
-from .protocol import Namespace
-from .scaling import Limits
+from ..._types import Array, Arrays
+from ..core.protocol import Namespace
+from ..core.scaling import Limits
 
 
 def window(tick: int, n: int, size: int) -> tuple[int, int]:

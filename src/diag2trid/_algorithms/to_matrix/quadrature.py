@@ -1,11 +1,11 @@
 """Two tools for quadrature rules: fixed nodes, and the matrix from moments."""
 
-from .._types import Array, Arrays
-from .axis import every, greatest, index
-from .loops import Fold
-from .protocol import Backend
-from .scaling import nan_unless, scale_of
-from .twisted import HALF
+from ..._types import Array, Arrays
+from ..core.axis import every, greatest, index
+from ..core.loops import Fold
+from ..core.protocol import Backend
+from ..core.scaling import nan_unless, scale_of
+from ..to_spectrum.twisted import HALF
 
 
 def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:

@@ -4,7 +4,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from .._types import Array
+from ..._types import Array
 from .protocol import Namespace
 
 

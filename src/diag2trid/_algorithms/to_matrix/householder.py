@@ -6,10 +6,10 @@ shape (..., 1, 1), so that every formula also holds for a batch.
 
 import math
 
-from .._types import Array, Arrays
-from .axis import greatest, index
-from .protocol import Backend
-from .scaling import limits_of
+from ..._types import Array, Arrays
+from ..core.axis import greatest, index
+from ..core.protocol import Backend
+from ..core.scaling import limits_of
 
 
 def reduce(

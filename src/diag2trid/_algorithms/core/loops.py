@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from .._types import Array, Arrays
-from . import givens
+from ..._types import Array, Arrays
+from ..to_matrix import givens
 from .protocol import Backend
 
 

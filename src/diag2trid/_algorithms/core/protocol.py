@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
-from .._types import Array, Arrays
+from ..._types import Array, Arrays
 
 # The 2024.12 array API, with the additions of `namespace.Extended`.
 Namespace: TypeAlias = Any

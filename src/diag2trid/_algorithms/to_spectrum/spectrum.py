@@ -2,12 +2,12 @@
 
 import math
 
-from .._types import Array, Arrays
+from ..._types import Array, Arrays
+from ..core.axis import argsort, every, greatest, least, take
+from ..core.protocol import Backend
+from ..core.scaling import logarithm, nan_unless, scale_of, shift_and_scale, times_power
 from . import clusters
-from .axis import argsort, every, greatest, least, take
 from .eigenpairs import blocks_of, eigenvalues, twisted_weights
-from .protocol import Backend
-from .scaling import logarithm, nan_unless, scale_of, shift_and_scale, times_power
 from .sturm import BOUND
 
 

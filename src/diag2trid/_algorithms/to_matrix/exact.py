@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from .._types import Array
-from .protocol import Namespace
+from ..._types import Array
+from ..core.protocol import Namespace
 from .schmeisser import divide, monic_derivative, times_linear
 
 

@@ -1,12 +1,12 @@
 """The weights that two interlacing spectra determine, and the two problems built on them."""
 
-from .._types import Array, Arrays
-from .axis import ascending, every, greatest, index, least
-from .loops import Fold, Recurrence
+from ..._types import Array, Arrays
+from ..core.axis import ascending, every, greatest, index, least
+from ..core.loops import Fold, Recurrence
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import Limits, limits_of, logarithm, nan_unless, positive, shift_and_scale
 from .measure import LOGARITHMIC
-from .protocol import Backend, Namespace
 from .reduction import Reduce, reduce
-from .scaling import Limits, limits_of, logarithm, nan_unless, positive, shift_and_scale
 
 
 def quotient(xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays) -> Arrays:

@@ -7,8 +7,8 @@ the functions of `axis`. With equal weights, ``weights`` is a stand-in that is n
 import math
 from typing import NamedTuple
 
-from .._types import Array, Arrays
-from .axis import (
+from ..._types import Array, Arrays
+from ..core.axis import (
     argsort,
     count,
     doubling,
@@ -20,8 +20,8 @@ from .axis import (
     spread,
     take,
 )
-from .protocol import Backend, Namespace
-from .scaling import limits_of, nan_unless, positive, shift_and_scale
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import limits_of, nan_unless, positive, shift_and_scale
 
 EQUAL, LINEAR, LOGARITHMIC = range(3)  # how the weights are given
 

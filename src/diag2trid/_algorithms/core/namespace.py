@@ -5,7 +5,7 @@ from typing import Any
 
 from array_api_extra import pad
 
-from .._types import Array
+from ..._types import Array
 from .scaling import limits_of
 
 

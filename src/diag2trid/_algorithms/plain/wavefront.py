@@ -7,10 +7,10 @@ computed. No array is written to, so any autodiff or batching transform sees thr
 import math
 from collections.abc import Callable
 
-from ..._algorithms.givens import step_adjoint, window
-from ..._algorithms.protocol import Namespace
-from ..._algorithms.scaling import Limits, limits_of
 from ..._types import Array, Arrays
+from ..core.protocol import Namespace
+from ..core.scaling import Limits, limits_of
+from ..to_matrix.givens import step_adjoint, window
 
 State = tuple[Arrays, Arrays]  # the rows of a window, and the carries that left them
 Step = Callable[..., State]

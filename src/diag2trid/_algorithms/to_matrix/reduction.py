@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from .._types import Array, Arrays
+from ..._types import Array, Arrays
+from ..core.axis import argsort, take
+from ..core.loops import Chase, ChaseWithVectors, Loop
+from ..core.protocol import Backend
+from ..core.scaling import nan_unless, positive
 from . import householder
-from .axis import argsort, take
-from .loops import Chase, ChaseWithVectors, Loop
 from .measure import arrange, restore, sort
-from .protocol import Backend
-from .scaling import nan_unless, positive
 
 SHORT = 1536  # up to this order, sorting and arranging are a real part of the time
 

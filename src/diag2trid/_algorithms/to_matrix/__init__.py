@@ -1,0 +1,1 @@
+"""From eigenvalues, moments or a polynomial to the matrix."""

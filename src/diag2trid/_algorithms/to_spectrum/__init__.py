@@ -1,0 +1,1 @@
+"""From the matrix back to its eigenvalues and weights."""
