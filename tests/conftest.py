@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import libraries
+import loops
 
 settings.register_profile(
     "seeded",
@@ -66,6 +67,16 @@ def pytest_collection_modifyitems(config, items):
 def pytest_generate_tests(metafunc):
     if "dtype" in metafunc.fixturenames:
         metafunc.parametrize("dtype", metafunc.config.stash[LIBRARY].dtypes)
+
+    for name, values in (
+        ("step", loops.STEPS | {"ODD": loops.ODD}),
+        ("recurrence", loops.RECURRENCES),
+    ):
+        if name in metafunc.fixturenames:
+            metafunc.parametrize(name, values.values(), ids=list(values))
+        if f"smooth_{name}" in metafunc.fixturenames:  # those that have an adjoint
+            chosen = {key: x for key, x in values.items() if x.adjoint}
+            metafunc.parametrize(f"smooth_{name}", chosen.values(), ids=list(chosen))
 
 
 @pytest.fixture(scope="session")

@@ -127,6 +127,7 @@ def load(name, device, numba, x64):
     """The library, with the tags that `pytest.mark.only` and file names refer to."""
     if numba:
         importlib.import_module("numba")
+        os.environ["DIAG2TRID_KERNELS"] = "numba"  # or else small calls would not use it
     else:
         sys.modules["numba"] = None
     library = BY_NAME[name](device, x64)

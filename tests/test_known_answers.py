@@ -132,6 +132,24 @@ def test_padding_changes_nothing(lib, make, tolerance):
     assert_bands((a[:known], b[: known - 1]), expected, tolerance, scale)
 
 
+@float64
+def test_small_diagonal_entries(lib):
+    assert lib.call(diag2trid_bands, [1, 1e-20], [1, 1e-20])[0][1] == pytest.approx(
+        2e-20, 1e-15, 0
+    )
+    assert lib.call(diag2trid_bands, [1e-20, 1e-10, 1])[0][2] == pytest.approx(
+        5.0000000015e-11, 1e-14, 0
+    )
+    quarters = 4.0 ** -np.arange(25)  # a Wilson chain whose sides differ
+    nodes, weights = np.r_[quarters, -0.7 * quarters], np.r_[quarters, 0.35 * quarters]
+    (a, b), expected = (
+        lib.call(diag2trid_bands, nodes, weights),
+        reference.precise(nodes, weights),
+    )
+    np.testing.assert_allclose(b, expected[1], 1e-13)
+    assert (np.abs(a - expected[0]) <= 1e-13 * (np.abs(a) + np.r_[b, b[-1]])).all()
+
+
 def test_weights_beyond_the_range_of_single_precision(lib):
     check_case(lib, families.binomial(400, logarithmic=True), 1e-4, dtype="float32")
 

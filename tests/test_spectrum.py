@@ -5,7 +5,7 @@ import pytest
 
 import families
 from diag2trid import diag2trid_bands
-from reference import assert_spectrum
+from reference import assert_spectrum, eigenvalue_error
 
 
 @pytest.mark.parametrize("n", [10, 200])
@@ -15,6 +15,17 @@ def test_distinct_eigenvalues(lib, method, dtype, n):
     assert (b > 0).all()
     for *bands, eigenvalues in zip(a, b, spectra, strict=True):
         assert_spectrum(bands, eigenvalues)
+
+
+@pytest.mark.only("float64")
+@pytest.mark.parametrize(
+    ("n", "most"),
+    [(200, 3), (1000, 4), pytest.param(4000, 6, marks=pytest.mark.only("numba"))],
+)
+def test_givens_loses_few_roundings(lib, n, most):
+    spectra = families.uniform(max(1, 2000 // n), n)
+    for *bands, x in zip(*lib.call(diag2trid_bands, spectra), spectra, strict=True):
+        assert eigenvalue_error(bands, x) <= most * np.finfo(float).eps
 
 
 def test_uneven_weights(lib, method, dtype):

@@ -59,7 +59,7 @@ def test_the_greatest_and_the_least_weight(lib, dtype, order):
 @pytest.mark.only("jax", "torch")
 @pytest.mark.parametrize("name", ["jacfwd", "jacrev"])
 def test_so_do_the_derivatives(lib, name):
-    """Of log b by log λ and by log w, which are of order one if all is well."""
+    """Of log a and log b by log λ and by log w, which are of order one if all is well."""
     dtype = lib.dtypes[-1]
     info, rng = np.finfo(dtype), np.random.default_rng(0)
     grades = np.log(info.eps) * np.linspace(1, 0, 5) * np.ones((6, 1))
@@ -67,11 +67,13 @@ def test_so_do_the_derivatives(lib, name):
     points = np.c_[grades, logs].astype(dtype)
 
     def function(x):
-        return lib.xp.log(diag2trid_bands(lib.xp.exp(x[:5]), log_weights=x[5:]).off_diagonal)
+        return lib.xp.log(lib.xp.concat(diag2trid_bands(lib.xp.exp(x[:5]), log_weights=x[5:])))
 
     def precise(x):
         x = [mpmath.exp(y) for y in x]
-        return np.array([mpmath.log(y) for y in reference.precise_bands(x[:5], x[5:])[1]])
+        return np.array(
+            [mpmath.log(y) for ys in reference.precise_bands(x[:5], x[5:]) for y in ys]
+        )
 
     jacobian = lib.transforms.vmap(getattr(lib.transforms, name)(function))
     for found, point in zip(lib.call(lib.finish(jacobian), points), points, strict=True):

@@ -80,6 +80,20 @@ def test_no_nan_on_the_way(lib, method):
     assert_close(found, [-2, 0, 2], 30)
 
 
+@pytest.mark.parametrize("name", ["givens", "round trip", "two spectra", "persymmetric"])
+def test_order_one_without_jit(lib, name):
+    with jax.disable_jit():
+        assert_close(lib.call(entry_points.ALL[name], [7]), [[7]], 0)
+
+
+@pytest.mark.only("cpu")
+def test_weights_that_xla_flushes_to_zero(lib):
+    with pytest.raises(ValueError, match=r"subnormal.* flushe.* log_weights"):
+        lib.call(diag2trid_bands, *np.polynomial.hermite.hermgauss(55), dtype="float32")
+    with pytest.raises(ValueError, match=r"subnormal.* flushe"):
+        lib.call(diag2trid_bands, [1e-42, 2e-42, 1], dtype="float32")
+
+
 def test_reverse_mode_stores_little():
     def words(n):
         spec = jax.ShapeDtypeStruct((n,), jnp.float32)

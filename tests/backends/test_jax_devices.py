@@ -15,7 +15,14 @@ from jax.sharding import PartitionSpec as P
 
 import entry_points
 import families
-from diag2trid import Bands, diag2trid, diag2trid_bands, from_two_spectra, trid2diag
+from diag2trid import (
+    Bands,
+    diag2trid,
+    diag2trid_bands,
+    from_two_spectra,
+    persymmetric,
+    trid2diag,
+)
 from processes import finish, start
 from reference import assert_close
 
@@ -147,6 +154,14 @@ def test_a_shared_argument_beside_a_sharded_one(lib, function):
     assert not re.search(COLLECTIVE, program.as_text())
     assert found.sharding.is_equivalent_to(batch.sharding, found.ndim)
     assert_close(np.asarray(found), np.asarray(expected), 100)
+
+
+@cpu
+@pytest.mark.parametrize("function", [diag2trid, lambda x: persymmetric(x).to_dense()])
+def test_a_last_axis_that_is_sharded(lib, function):
+    mesh, x = explicitly_sharded(lib, values := entry_points.values(8))
+    with set_mesh(mesh):
+        assert_close(np.asarray(function(x)), function(values), 1000)
 
 
 @cpu

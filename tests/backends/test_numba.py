@@ -1,28 +1,27 @@
 """The compiled loops: the same numbers, however the work is cut up, and good manners."""
 
 import os
+import platform
 import re
-import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 
-import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid_bands, trid2diag
-from diag2trid._algorithms.core.loops import Adjoint, Chase, Fold, Sort
+from diag2trid._algorithms.core.chase import Chase
+from diag2trid._algorithms.core.loops import Adjoint, Fold, Sort
 from diag2trid._algorithms.plain import EagerBackend
+from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._algorithms.to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from diag2trid._algorithms.to_matrix.reduction import Reduce
-from diag2trid._algorithms.to_matrix.two_spectra import PRODUCT
-from diag2trid._algorithms.to_spectrum.twisted import HALF
 from diag2trid._backends.numpy import NAMESPACE
-from diag2trid._kernels.cpu import fold, loops, sweep, threads
+from diag2trid._kernels.cpu import loops, simd, threads
+from loops import fold_operands
 from processes import finish, python, start
 from reference import assert_close, assert_same
 
@@ -42,22 +41,29 @@ def measure(shape, dtype):
 
 
 @pytest.mark.parametrize(("shape", "size"), [((600,), 600), ((600,), 7), ((37, 40), 40)])
-def test_compiled_and_plain_chases_agree(dtype, shape, size):
+def test_compiled_and_plain_chases_agree(dtype, step, shape, size):
     inputs = measure(shape, dtype)
-    assert_close(compiled(Chase(size), *inputs), plain(Chase(size), *inputs), 100)
+    assert_same(compiled(Chase(step, size), *inputs), plain(Chase(step, size), *inputs))
+
+
+@pytest.mark.parametrize(("shape", "size"), [((150,), 150), ((150,), 7), ((37, 40), 40)])
+def test_and_so_do_their_adjoints(dtype, smooth_step, shape, size):
+    bar = families.separated(*shape[:-1], smooth_step.row * size).astype(dtype)
+    arguments = Adjoint(Chase(smooth_step, size), 3), *measure(shape, dtype), bar
+    assert_same(compiled(*arguments), plain(*arguments))
 
 
 @pytest.mark.parametrize(
     ("shape", "size"), [((1700,), 1700), ((2, 2500), 1600), ((20_000,), 2600), ((99, 99), 99)]
 )
-def test_threads_change_no_bit(monkeypatch, dtype, shape, size):
+def test_threads_change_no_bit(monkeypatch, dtype, step, shape, size):
     inputs = measure(shape, dtype)
-    alone = compiled(Chase(size), *inputs, most=1)
+    alone = compiled(Chase(step, size), *inputs, most=1)
     monkeypatch.setattr(threads, "count", lambda *_: 5)
-    assert_same(compiled(Chase(size), *inputs), alone)
+    assert_same(compiled(Chase(step, size), *inputs), alone)
 
 
-@pytest.mark.parametrize("kind", [EQUAL, LINEAR])
+@pytest.mark.parametrize("kind", [EQUAL, LINEAR, LOGARITHMIC])
 @pytest.mark.parametrize("n", [2, 3, 16, 17, 50, 100])
 def test_the_whole_reduction_in_one_kernel_changes_no_bit(dtype, n, kind):
     rng, symmetric = np.random.default_rng(0), np.arange(n) - n // 2
@@ -72,19 +78,12 @@ def test_the_whole_reduction_in_one_kernel_changes_no_bit(dtype, n, kind):
         rng.random(spectra.shape) * rng.random((len(spectra), 1))
     )
     weights[::3, 0] = 0
+    if kind == LOGARITHMIC:
+        with np.errstate(divide="ignore"):
+            weights = 5 * np.log(weights)
     for rows in slice(None), slice(1), slice(5):  # the network, the merge sort; all regular
-        arguments = Reduce(kind, n), spectra[rows], weights[rows].astype(dtype)
+        arguments = Reduce(GIVENS, kind, n), spectra[rows], weights[rows].astype(dtype)
         assert_same(compiled(*arguments), plain(*arguments))
-
-
-def test_and_with_logarithms_only_those_of_the_exponential(dtype):
-    logs = families.separated(9, 12, seed=1) * np.geomspace(1, 1e4, 9)[:, None]
-    arguments = (
-        Reduce(LOGARITHMIC, 12),
-        families.separated(9, 12).astype(dtype),
-        logs.astype(dtype),
-    )
-    assert_close(compiled(*arguments), plain(*arguments), 200)
 
 
 @pytest.mark.parametrize("keys", [1, 2, 3])
@@ -95,16 +94,14 @@ def test_the_sort_is_stable(dtype, shape, keys):
     np.testing.assert_array_equal(compiled(Sort(), *values)[0], np.lexsort(values[::-1]))
 
 
-@pytest.mark.parametrize("recurrence", [HALF, PRODUCT], ids=["half", "product"])
-def test_a_fold_and_its_adjoint(dtype, recurrence):
-    rows, places = families.moderate_weights(recurrence.row, 3, 9), np.arange(150) % 10
-    operands = [
-        x.astype(dtype)
-        for x in (*rows, 4 + families.separated(3, 150), np.tile(places, (3, 1)))
-    ]
-    assert_same(compiled(Fold(recurrence), *operands), plain(Fold(recurrence), *operands))
-    bars = families.separated(len(recurrence.start), 3, 150).astype(dtype)
-    arguments = Adjoint(Fold(recurrence), len(operands)), *operands, *bars
+def test_any_fold(dtype, recurrence):
+    arguments = Fold(recurrence), *fold_operands(recurrence, 3, 9, 150, dtype)[0]
+    assert_same(compiled(*arguments), plain(*arguments))
+
+
+def test_and_its_adjoint(dtype, smooth_recurrence):
+    operands, bars = fold_operands(smooth_recurrence, 3, 9, 150, dtype)
+    arguments = Adjoint(Fold(smooth_recurrence), len(operands)), *operands, *bars
     for found, expected in zip(compiled(*arguments), plain(*arguments), strict=True):
         assert_close(found, expected, 50, scale=np.abs(expected).max())
 
@@ -192,7 +189,7 @@ def test_ctrl_c_stops_hours_of_work(call):
         from diag2trid import diag2trid_bands, trid2diag
         signal.signal(signal.SIGINT, signal.default_int_handler)
         def announce():
-            while threading.active_count() < 3:
+            while not any(t.name == "diag2trid" for t in threading.enumerate()):
                 time.sleep(0.01)
             time.sleep(0.3)
             print("running", flush=True)
@@ -209,73 +206,40 @@ def test_ctrl_c_stops_hours_of_work(call):
     assert finish(process) == "stopped"
 
 
-CACHE_HITS = """
-    import numpy as np
-    from diag2trid._algorithms.core.loops import Sort
-    from diag2trid._kernels.cpu import loops, threads
-    kernel = loops.compiled(Sort(), "float64")
-    assert threads.run(kernel, Sort(), [np.array([2.0, 3, 1])], 1)[0].tolist() == [2, 0, 1]
-    print(kernel.cache_hits)
-"""
-
-
-def test_a_damaged_cache_is_written_afresh(tmp_path):
-    assert [python(CACHE_HITS, NUMBA_CACHE_DIR=tmp_path) for _ in "ab"] == ["0", "1"]
-    for pattern in "*.nbc", "*.nbi":
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(file.read_bytes()[:40])
-        assert [python(CACHE_HITS, NUMBA_CACHE_DIR=tmp_path) for _ in "ab"] == ["0", "1"]
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs resource limits")
-def test_a_full_disk(tmp_path):
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert python(f"\n    {full}{CACHE_HITS}", NUMBA_CACHE_DIR=tmp_path) == "0"
-
-
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
 def test_running_out_of_memory():
     code = """
         import resource, numpy as np
-        from diag2trid._algorithms.core.loops import Adjoint, Chase
+        from diag2trid._algorithms.core.chase import Chase
+        from diag2trid._algorithms.core.loops import Adjoint
+        from diag2trid._algorithms.to_matrix.givens import GIVENS
         from diag2trid._kernels.cpu import loops, threads
-        loop, x = Adjoint(Chase(10**6), 3), np.ones(10**6)
+        loop, x = Adjoint(Chase(GIVENS, 10**6), 3), np.ones(2 * 10**6)
         kernel = loops.compiled(loop, "float64")
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (used + 2**30,) * 2)
         try:
-            threads.run(kernel, loop, [x] * 5, 1)
+            threads.run(kernel, loop, [x[: 10**6]] * 3 + [x], 1)
         except MemoryError as error:
             print(error)
     """
     assert "could not allocate" in python(code)
 
 
-def test_nowhere_to_write_a_cache(tmp_path):
-    # Files stand where the folders would go, which stops even the superuser.
-    copy, blocked = tmp_path / "diag2trid", tmp_path / "file"
-    source = Path(package.__file__).parent
-    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    for file in blocked, copy / "_kernels" / "cpu" / "__pycache__":
-        file.touch()
-    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
-    assert python(CACHE_HITS, PYTHONPATH=tmp_path, **places) == "0"
+def test_the_inner_loop_is_simd_without_fast_math(dtype):
+    code = str(simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry), scalar=False))
+    for operation in "fmul", "fdiv", "call":
+        assert re.search(rf"{operation} <([2-9]|16) x (float|double)>", code)
+    assert not re.search(r"fast|reassoc|arcp|contract|fmuladd", code)
 
 
-@pytest.mark.parametrize(
-    "loop", [Chase(1), Fold(HALF), Fold(PRODUCT)], ids=["chase", "half", "product"]
-)
-def test_the_inner_loop_is_simd_without_fast_math(dtype, loop):
-    recurrence = getattr(loop, "recurrence", HALF)
-    step, like, x = recurrence.step, fold.template(recurrence), np.ones(sweep.BLOCK, dtype)
-    if isinstance(loop, Chase):
-        run = numba.njit(lambda x, y, z, n: sweep.run_tick(x[:n], y, z))
-    else:
-        run = numba.njit(lambda x, y, z, n: fold.run_rows(step, like, x, 0, n, z, n))
-    run(x, x.copy(), x.copy(), 8)
-    code = run.inspect_llvm(run.signatures[0])
-    assert re.search(r"fmul <\d+ x (float|double)>", code)
-    assert not re.search(r"= f(add|mul|div) (fast|reassoc|arcp)", code)
-    if isinstance(loop, Chase):
-        assert re.search(r"call <\d+ x (float|double)> @llvm\.sqrt", code)
-        assert re.search(r"fdiv <\d+ x (float|double)>", code)
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names x86's features")
+@pytest.mark.parametrize("features", ["", "+avx,+avx2,+fma"])
+def test_other_processors_give_the_same_bits(features):
+    code = """
+        import numpy as np, diag2trid as d
+        x = np.random.default_rng(0).normal(size=(7, 19))
+        print(np.hstack(d.diag2trid_bands(x, log_weights=9 * x[::-1])).tobytes().hex())
+    """
+    other = python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES=features)
+    assert other == python(code, DIAG2TRID_KERNELS="auto")

@@ -15,7 +15,7 @@ import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands, from_two_spectra, trid2diag
-from diag2trid._algorithms.core.loops import Chase
+from diag2trid._algorithms.core.chase import Chase
 from diag2trid._algorithms.plain import EagerBackend
 from diag2trid._algorithms.to_spectrum.sturm import BOUND, Search
 from diag2trid._backends.numpy import NAMESPACE, NumPyBackend
@@ -108,7 +108,7 @@ PRINT_ALL = """
         for dtype in "float64", "float32", "float64":
             matrix = diag2trid.diag2trid(__import__("numpy").array([10, 20], dtype))
             assert matrix.round(4).tolist() == [[15, 5], [5, 15]]
-            diag2trid.trid2diag([1, 2], [3])
+            diag2trid.trid2diag(range(100), range(99))
         diag2trid.show_config()
     print(len(caught), "warnings", *(warning.message for warning in caught))
 """
@@ -116,7 +116,7 @@ PRINT_ALL = """
 
 def test_a_broken_numba_warns_once_and_is_explained(tmp_path):
     (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
-    output = python(PRINT_ALL, PYTHONPATH=tmp_path)
+    output = python(PRINT_ALL, PYTHONPATH=tmp_path, DIAG2TRID_KERNELS="auto")
     assert (
         "NumPy on cpu: NumPy ufuncs (not Numba: SystemError: built for another NumPy)" in output
     )
@@ -141,17 +141,17 @@ def test_with_kernels_off_numba_is_not_even_imported():
 
 
 @pytest.mark.parametrize(("n", "size"), [(1, 1), (40, 40), (40, 7)])
-def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, n, size):
+def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, step, n, size):
     monkeypatch.setattr(ufuncs.chase, "CACHED_ROWS", 4 * size)
     nodes = families.separated(2, 5, n).astype(dtype)
     amplitudes, rescales = (
         families.moderate_weights(2, 5, n, seed=s).astype(dtype) for s in (1, 2)
     )
-    amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7  # the rare case
-    loop, measure = Chase(size), (nodes, amplitudes, rescales)
+    amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7
+    loop, measure = Chase(step, size), (nodes, amplitudes, rescales)
     with np.errstate(under="ignore"):
         expected = EagerBackend(NAMESPACE).plain(loop, *measure)
-    assert_same(ufuncs.prepare(loop, dtype, "cpu")(loop, measure, None), expected)
+    assert_same(ufuncs.run(loop, measure, None), expected)
 
 
 @pytest.mark.parametrize("dense", [0, 256])
@@ -227,13 +227,18 @@ def test_a_library_from_before_the_standard_that_we_need():
 @pytest.mark.parametrize(
     ("name", "kind", "values"),
     [
-        ("bands", package.Bands, ([15, 15], [5])),
-        ("spectrum", package.Spectrum, ([10, 20], [0.5, 0.5])),
+        ("bands_v1", package.Bands, ([15, 15], [5])),
+        ("spectrum_v1", package.Spectrum, ([10, 20], [0.5, 0.5])),
+        ("log_spectrum_v2", package.LogSpectrum, ([10, 20], np.log([0.5, 0.5]))),
+        ("bidiagonal_v2", package.Bidiagonal, (np.sqrt([2.5, 1.6]), np.sqrt([0.9]))),
     ],
 )
-def test_pickles_of_the_first_release(name, kind, values):
-    stored = pickle.loads((Path(__file__).parents[1] / f"stored/{name}_v1.pickle").read_bytes())
+def test_pickles_of_earlier_releases(name, kind, values):
+    stored = pickle.loads((Path(__file__).parents[1] / f"stored/{name}.pickle").read_bytes())
     assert type(stored) is kind
     assert_close(stored, values, 4, scale=20)
-    bands = stored if kind is package.Bands else diag2trid_bands(*stored)
+    if kind is package.Bidiagonal:
+        assert_close(scipy.linalg.svdvals(stored.to_dense()), [2, 1], 8)
+        return
+    bands = stored if kind is package.Bands else diag2trid_bands(**stored._asdict())
     assert_close(bands.to_dense(), [[15, 5], [5, 15]], 4, scale=20)

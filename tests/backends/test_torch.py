@@ -12,11 +12,12 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands
-from diag2trid._algorithms.core.loops import Chase, Fold
-from diag2trid._algorithms.to_matrix.two_spectra import PRODUCT
-from diag2trid._algorithms.to_spectrum.twisted import HALF
+from diag2trid._algorithms.core.chase import Chase
+from diag2trid._algorithms.core.loops import Fold
+from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._backends.torch.autograd import PLAIN
 from diag2trid._backends.torch.backend import TorchBackend
+from loops import fold_operands
 from processes import python
 from reference import assert_close, assert_same
 
@@ -45,12 +46,12 @@ def test_gradcheck(lib, method, name):
 @pytest.mark.parametrize(
     ("shape", "size"), [((1,), 1), ((2,), 1), ((150,), 150), ((150,), 4), ((11, 30), 30)]
 )
-def test_the_adjoint_is_what_plain_autodiff_gives(lib, dtype, shape, size):
+def test_the_adjoint_is_what_plain_autodiff_gives(lib, dtype, smooth_step, shape, size):
     values = families.separated(*shape), families.moderate_weights(*shape)
     inputs = [lib.array(x, dtype).requires_grad_() for x in values]
     rescales = lib.array(families.moderate_weights(*shape, seed=2) ** 0.1, dtype)
-    bars = [lib.array(families.separated(*shape[:-1], size, seed=s), dtype) for s in (3, 4)]
-    assert_adjoint(lib, Chase(size), inputs, [rescales], bars, 30 * shape[-1])
+    bars = [lib.array(families.separated(*shape[:-1], smooth_step.row * size), dtype)]
+    assert_adjoint(lib, Chase(smooth_step, size), inputs, [rescales], bars, 30 * shape[-1])
 
 
 def assert_adjoint(lib, loop, inputs, fixed, bars, units):
@@ -63,16 +64,15 @@ def assert_adjoint(lib, loop, inputs, fixed, bars, units):
         assert_close(found, expected, units, scale=np.abs(expected).max())
 
 
-@pytest.mark.parametrize("recurrence", [HALF, PRODUCT], ids=["half", "product"])
 @pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 70)])
-def test_the_adjoints_of_the_recurrences_too(lib, dtype, recurrence, n, m):
-    rows = families.moderate_weights(recurrence.row, 3, n)
-    inputs = [
-        lib.array(x, dtype).requires_grad_() for x in (*rows, 4 + families.separated(3, m))
-    ]
-    places = lib.array(np.tile(np.arange(m) % (n + 1), (3, 1)), dtype)
-    bars = [lib.array(x, dtype) for x in families.separated(len(recurrence.start), 3, m)]
-    assert_adjoint(lib, Fold(recurrence), inputs, [places], bars, 200)
+def test_the_adjoints_of_the_recurrences_too(lib, dtype, smooth_recurrence, n, m):
+    loop = Fold(smooth_recurrence)
+    operands, bars = (
+        [lib.array(x, dtype) for x in xs]
+        for xs in fold_operands(smooth_recurrence, 3, n, m, dtype)
+    )
+    inputs = [x.requires_grad_() for x in operands[: loop.active()]]
+    assert_adjoint(lib, loop, inputs, operands[loop.active() :], bars, 200)
 
 
 def test_backward_twice_and_forward_mode(lib, method):
@@ -172,7 +172,7 @@ def test_cpu_tensors_share_their_memory_with_the_compiled_loop(lib, monkeypatch)
     x, y = lib.array([1, 2, 4]), lib.array([1, 2, 4]).requires_grad_()
     diag2trid_bands(x)
     assert seen[:2] == [torch.get_num_threads(), x.data_ptr()]
-    TorchBackend().run(Chase(3), y, x, x)[0].sum().backward()
+    TorchBackend().run(Chase(GIVENS, 3), y, x, x)[0].sum().backward()
     assert seen.count(y.data_ptr()) == 2  # forward and backward
 
 

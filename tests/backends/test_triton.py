@@ -1,6 +1,7 @@
 """The GPU kernels against the plain code: in Triton's interpreter, or on a real device."""
 
 import collections
+import functools
 import warnings
 
 import numpy as np
@@ -10,13 +11,16 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import entry_points
 import families
+import loops
 import reference
 from diag2trid import _kernels, diag2trid_bands, show_config, trid2diag
-from diag2trid._algorithms.core.loops import Adjoint, Chase
+from diag2trid._algorithms.core.chase import Chase
+from diag2trid._algorithms.core.loops import Adjoint, Fold
 from diag2trid._algorithms.plain import EagerBackend
-from diag2trid._algorithms.to_matrix import givens
-from diag2trid._algorithms.to_spectrum import twisted
+from diag2trid._algorithms.to_matrix.givens import GIVENS
+from diag2trid._algorithms.to_spectrum.twisted import HALF
 from diag2trid._backends.numpy import NAMESPACE
+from diag2trid._backends.torch.backend import TorchBackend
 from diag2trid._kernels import gpu
 from diag2trid._kernels.gpu import formulas, launch
 from processes import python
@@ -55,7 +59,7 @@ def with_and_without(lib, monkeypatch, function, *inputs, **options):
         return found, lib.call(value_and_gradient(function), *inputs, **options)
 
 
-@pytest.mark.parametrize("name", ["givens", "persymmetric", "round trip", "bidiagonal", "pin"])
+@pytest.mark.parametrize("name", ["givens", "persymmetric", "round trip", "pin"])
 def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype, name):
     function, x = entry_points.ALL[name], entry_points.values(2, 4)
     found, expected = with_and_without(lib, monkeypatch, function, x, dtype=dtype)
@@ -74,18 +78,51 @@ SHAPES = [  # a tile, then batch, n and size, none of them a multiple of it
 
 
 @pytest.mark.parametrize(("tile", "batch", "n", "size"), SHAPES)
-def test_each_tile_has_the_bits_of_numpy(lib, dtype, tile, batch, n, size):
+def test_each_tile_has_the_bits_of_numpy(lib, dtype, step, tile, batch, n, size):
     measure = (
         families.separated(batch, n),
         *families.moderate_weights(2, batch, n) ** [[[1]], [[0.01]]],
     )
-    arrays = [x.astype(dtype) for x in (*measure, *families.separated(2, batch, size))]
-    tile = launch.tiles(launch.warp_size(lib.array(0)))[tile]
-    for loop, count in (Chase(size), 3), (Adjoint(Chase(size), 3), 5):
-        found = launch.run(loop, [lib.array(x, dtype) for x in arrays[:count]], tile=tile)
-        with np.errstate(under="ignore"):
-            expected = EagerBackend(NAMESPACE).plain(loop, *arrays[:count])
-        assert_same(map(lib.numpy, found), expected)
+    arrays = [x.astype(dtype) for x in (*measure, families.separated(batch, step.row * size))]
+    tile, chase = launch.tiles(launch.warp_size(lib.array(0)))[tile], Chase(step, size)
+    for loop, count in [(chase, 3), (Adjoint(chase, 3), 4)][: 1 + bool(step.adjoint)]:
+        assert_same(*both_ways(lib, loop, arrays[:count], tile=tile))
+
+
+def both_ways(lib, loop, arrays, **tile):
+    found = launch.run(loop, [lib.array(x, x.dtype) for x in arrays], **tile)
+    with np.errstate(under="ignore"):
+        return tuple(map(lib.numpy, found)), EagerBackend(NAMESPACE).plain(loop, *arrays)
+
+
+@pytest.mark.parametrize(("n", "m", "room"), [(0, 2, 2**30), (5, 70, 2**30), (5, 70, 1)])
+def test_the_adjoint_of_any_recurrence(lib, monkeypatch, dtype, smooth_recurrence, n, m, room):
+    monkeypatch.setattr(launch, "SCRATCH", room)
+    operands, bars = loops.fold_operands(smooth_recurrence, 2, n, m, dtype)
+    loop = Adjoint(Fold(smooth_recurrence), len(operands))
+    for found, expected in zip(*both_ways(lib, loop, operands + bars), strict=True):
+        assert_close(found, expected, 50, scale=np.abs(expected).max(initial=0))
+
+
+def test_a_batch_in_chunks_changes_no_bit(lib, monkeypatch, launches):
+    monkeypatch.setattr(launch, "SCRATCH", 150_000)
+    arrays = [*families.moderate_weights(3, 5, 6), families.separated(5, 12)]
+    assert_same(*both_ways(lib, Adjoint(Chase(GIVENS, 6), 3), arrays))
+    assert launches["backward"] > 1
+
+
+@pytest.mark.parametrize("warp", [32, 64])
+@pytest.mark.parametrize("shape", [(65_536, 256), (2**20, 32), (64, 4000)])
+def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
+    def note(kernel, programs, threads, *args, **_):
+        sizes.append(sum(x.nbytes for x in args if torch.is_tensor(x)))
+
+    sizes, x, wide = [], *(torch.empty(shape[0], k * shape[1], device="meta") for k in (1, 2))
+    monkeypatch.setattr(launch, "launch", note)
+    monkeypatch.setattr(launch, "warp_size", lambda _: warp)
+    launch.run(Adjoint(Chase(GIVENS, shape[1]), 3), [x, x, x, wide])
+    launch.run(Adjoint(Fold(HALF), 4), [x] * (4 + len(HALF.start)))
+    assert 2**28 < max(sizes) < 1.05 * 2**30
 
 
 def test_the_tile_suits_the_shape():
@@ -166,7 +203,7 @@ class Operations(TorchDispatchMode):
 @pytest.mark.parametrize("n", [4, 4000])
 def test_few_operations_whatever_n_is(lib, monkeypatch, n):
     x, w = (lib.array(y).requires_grad_() for y in families.moderate_weights(2, 3, n))
-    lib.call(diag2trid_bands, [1, 2])  # the trial
+    lib.call(value_and_gradient(diag2trid_bands), [1, 2])  # the trials
     monkeypatch.setattr(launch, "launch", lambda *_, **__: seen.names.append("launch"))
     with Operations() as seen:
         bands = diag2trid_bands(x, w)
@@ -176,6 +213,23 @@ def test_few_operations_whatever_n_is(lib, monkeypatch, n):
     assert forward.count("launch") == seen.names.count("launch") == 1
     assert len(forward) <= 120
     assert len(seen.names) <= 70
+
+
+@pytest.mark.parametrize("name", ["round trip", "persymmetric", "two spectra", "pin"])
+def test_nor_do_the_other_gradients_grow_in_proportion(lib, monkeypatch, name):
+    def count(n):
+        with Operations() as seen:
+            function(lib.array(entry_points.values(n)))
+        return len(seen.names)
+
+    function = value_and_gradient(functools.partial(entry_points.ALL[name], check=False))
+    count(4)  # the trials
+    monkeypatch.setattr(launch, "launch", lambda *_, **__: None)
+    monkeypatch.setattr(torch.Tensor, "new_empty", lambda x, *shape: x.new_zeros(*shape))
+    monkeypatch.setattr(TorchBackend, "certain", lambda *_, **__: False)  # as on a GPU
+    counts = [count(n) for n in (6, 24, 96)]
+    assert counts[1] <= 1.4 * counts[0]
+    assert counts[2] <= 1.4 * counts[1]
 
 
 def test_an_unchecked_call_reads_nothing(lib):
@@ -204,16 +258,16 @@ def first_use(monkeypatch, lib):
     monkeypatch.setitem(_kernels._CANDIDATES, ("torch", lib.device.type), (_kernels.TRITON,))
     monkeypatch.setattr(_kernels, "_found", {})
     monkeypatch.setattr(_kernels, "_faults", {})
-    monkeypatch.setattr(gpu, "_prove", gpu._prove.__wrapped__)
+    monkeypatch.setattr(_kernels, "SPARE_SECONDS", 0)
 
 
 def wrong(kernel_name):
     original = launch.launch
 
-    def run(kernel, programs, threads, formula, *args, **constants):
-        original(kernel, programs, threads, formula, *args, **constants)
+    def run(kernel, programs, threads, *args, **constants):
+        original(kernel, programs, threads, *args, **constants)
         if kernel.__name__ == kernel_name:
-            args[1 if kernel_name == "forward" else 2][-1, -1, -1] *= 1.001
+            args[1 if kernel_name == "forward" else 2].view(-1)[-1] *= 1.001
 
     return run
 
@@ -236,21 +290,54 @@ def test_a_broken_kernel_warns_once_and_is_not_used(lib, monkeypatch, capsys, br
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for dtype in lib.dtypes * 2:
-            assert_close(
-                lib.call(diag2trid_bands, [10, 20], dtype=dtype), ([15, 15], [5]), 4, 20
-            )
+            found = lib.call(value_and_gradient(diag2trid_bands), [10, 20], dtype=dtype)
+            assert_close(found[:2], ([15, 15], [5]), 4, 20)
     (warning,) = (str(w.message) for w in caught if "diag2trid" in str(w.message))
     assert cause in warning
     show_config()
     assert cause in capsys.readouterr().out
     monkeypatch.setenv("DIAG2TRID_KERNELS", "triton")
     with pytest.raises(Exception, match=cause):
-        lib.call(diag2trid_bands, [10, 20])
+        lib.call(value_and_gradient(diag2trid_bands), [10, 20])
 
 
-def test_the_kernels_compile_the_formulas_themselves():
-    for formula in givens.step, givens.step_adjoint, twisted.half_step:
-        assert formulas.compilable(formula).fn.__code__ is formula.__code__
+@pytest.mark.usefixtures("first_use")
+def test_a_kernel_that_is_wrong_only_on_graded_spectra(lib, monkeypatch, dtype):
+    def unguarded(xp, limits, *state):
+        return GIVENS.advance(xp, limits._replace(up=1.0, down=1.0), *state)
+
+    of_step = formulas.of_step
+    broken = GIVENS._replace(advance=unguarded)
+    monkeypatch.setattr(formulas, "of_step", lambda _, *others: of_step(broken, *others))
+    with pytest.warns(RuntimeWarning, match="Chase kernel disagrees"):
+        lib.call(diag2trid_bands, [10, 20], dtype=dtype)
+
+
+@pytest.mark.usefixtures("first_use")
+def test_a_passing_lack_of_memory_retires_nothing(lib, monkeypatch, launches):
+    def full(*_, **__):
+        raise torch.OutOfMemoryError("CUDA ran short")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(launch, "launch", full)
+        with pytest.raises(torch.OutOfMemoryError):
+            lib.call(diag2trid_bands, [10, 20])
+    assert_close(lib.call(diag2trid_bands, [10, 20]), ([15, 15], [5]), 4, 20)
+    assert launches["forward"]
+
+
+@pytest.mark.usefixtures("first_use")
+def test_an_old_triton_gets_the_plain_code_without_a_warning(
+    lib, monkeypatch, launches, capsys
+):
+    monkeypatch.setattr(gpu.triton, "__version__", "3.3.1")
+    assert_close(lib.call(diag2trid_bands, [10, 20]), ([15, 15], [5]), 4, 20)
+    assert not launches
+    show_config()
+    assert (
+        "not Triton: they need Triton 3.4 or later, and this is 3.3.1"
+        in capsys.readouterr().out
+    )
 
 
 @pytest.mark.only("cpu")

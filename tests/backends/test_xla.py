@@ -1,9 +1,11 @@
 """JAX with Numba: the compiled loops as custom calls. The shared tests check their values."""
 
+import re
 import subprocess
 from pathlib import Path
 
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -98,6 +100,19 @@ def test_a_program_for_an_accelerator_has_no_custom_call(lib):
     assert "@diag2trid" not in traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
+def test_an_export_does_not_cost_later_calls_their_kernel(lib):
+    function, x = jax.jit(lambda x: diag2trid_bands(x).diagonal), lib.array([1, 2, 4])
+    assert "@diag2trid" not in jax.export.export(function)(x).mlir_module()
+    assert "custom_call @diag2trid" in function.lower(x).as_text()
+
+
+def test_one_gradient_asks_for_one_thread_and_so_for_one_tape(monkeypatch):
+    monkeypatch.setattr(xla.threads, "count", lambda *_: 2)
+    spec = jax.ShapeDtypeStruct((20_000,), jnp.float32)
+    text = jax.jit(jax.grad(total(diag2trid_bands))).lower(spec).as_text()
+    assert re.findall(r"threads = (\d+)", text)[-2:] == ["2", "1"]
+
+
 PREAMBLE = """
         import jax, jax.numpy as jnp, diag2trid
         build = jax.jit(diag2trid.diag2trid_bands)
@@ -140,7 +155,7 @@ def test_on_any_doubt_the_lax_code_runs(change, cause):
         print(sum("diag2trid cannot use" in str(warning.message) for warning in caught))
         diag2trid.show_config()
     """
-    output = python(code)
+    output = python(code, DIAG2TRID_KERNELS="auto")
     assert output.startswith("1\n")
     assert cause in output.split("JAX on cpu: plain array code (not Numba, called by XLA: ")[1]
 
@@ -149,9 +164,12 @@ def test_on_any_doubt_the_lax_code_runs(change, cause):
 def test_running_out_of_memory_is_an_exception():
     code = f"""{PREAMBLE}
         import resource
-        from diag2trid._algorithms.core.loops import Adjoint, Chase
+        from diag2trid._algorithms.core.chase import Chase
+        from diag2trid._algorithms.core.loops import Adjoint
+        from diag2trid._algorithms.to_matrix.givens import GIVENS
         from diag2trid._backends.jax.primitive import KernelBackend
-        adjoint = jax.jit(lambda x: KernelBackend().run(Adjoint(Chase(len(x)), 3), *[x] * 5))
+        loop = Adjoint(Chase(GIVENS, 10**6), 3)
+        adjoint = jax.jit(lambda x: KernelBackend().run(loop, x, x, x, jnp.tile(x, 2)))
         x = jnp.ones(10**6)
         program = adjoint.lower(x).compile()
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
@@ -162,3 +180,14 @@ def test_running_out_of_memory_is_an_exception():
             print(error)
     """
     assert "RESOURCE_EXHAUSTED: diag2trid could not allocate" in python(code)
+
+
+def test_a_first_call_from_a_thread_that_outlives_the_main_one():
+    code = f"""{PREAMBLE}
+        import threading
+        def call():
+            threading.main_thread().join()
+            print("@diag2trid" in build.lower(jnp.ones(3)).as_text())
+        threading.Thread(target=call).start()
+    """
+    assert python(code, DIAG2TRID_KERNELS="auto") == "True"

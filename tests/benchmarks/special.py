@@ -7,11 +7,11 @@ from unittest import mock
 import jax
 import numba
 import numpy as np
+from diag2trid._kernels.cpu.lanes import interleave, separate
 
 from diag2trid import diag2trid_bands, trid2diag
 from diag2trid._algorithms.to_matrix import reduction
 from diag2trid._backends.jax import namespace as jax_namespace
-from diag2trid._kernels.cpu.lanes import interleave, separate
 from diag2trid._kernels.cpu.sort import order
 from diag2trid._kernels.ufuncs import rows
 

@@ -8,6 +8,7 @@ from .core.axis import ascending, every
 from .core.protocol import Backend
 from .core.scaling import nan_unless
 from .to_matrix import quadrature, schmeisser, two_spectra
+from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
 from .to_matrix.reduction import Reduce, reduce
 from .to_spectrum import spectrum
@@ -47,9 +48,12 @@ class Problem(NamedTuple):
 
 
 def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
-    kind, eigenvalues, weights = problem.weighted(*arrays)
-    loop = Reduce(kind, problem.size, problem.vectors)
-    return reduce(backend, loop, eigenvalues, weights, method=problem.method)
+    kind, *spectrum = problem.weighted(*arrays)
+    loop, rotations = Reduce(GIVENS, kind, problem.size), problem.method != "householder"
+    if rotations and not problem.vectors:
+        return reduce(backend, loop, *spectrum)
+    results = loop.by_steps(backend, tuple(spectrum), True, rotations, problem.vectors)
+    return results[: 2 + problem.vectors]
 
 
 def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:
@@ -66,12 +70,10 @@ def _from_polynomial(backend: Backend, problem: Problem, coefficients: Array) ->
 
 
 def _bidiagonal(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
-    """The matrix with eigenvalues ±σ has a zero diagonal, and both bands of B in turn next
-    to it. To factor the matrix with eigenvalues σ² would lose the small ones."""
     xp, (kind, values, weights) = backend.xp, problem.weighted(*arrays)
     values = nan_unless(xp, every(backend, values > 0), values)
     both = xp.concat([-values, values], axis=-1), xp.concat([weights, weights], axis=-1)
-    _, b = reduce(backend, Reduce(kind, 2 * problem.size), *both)
+    _, b = reduce(backend, Reduce(GIVENS, kind, 2 * problem.size), *both)
     return b[..., ::2], (b[..., 1::2] if problem.size > 1 else b[..., :0])
 
 

@@ -4,7 +4,8 @@ import platform
 from importlib import metadata
 
 from .. import _kernels
-from .._algorithms.core.loops import Chase
+from .._algorithms.core.chase import Chase
+from .._algorithms.to_matrix.givens import GIVENS
 
 _PACKAGES = "diag2trid", "numpy", "numba", "jax", "torch", "triton", "dask"
 
@@ -14,7 +15,7 @@ def show_config() -> None:
 
     To find out, it imports those libraries and prepares a kernel for each, as a first call
     would. The environment variable ``DIAG2TRID_KERNELS`` may be ``auto``, the default;
-    ``off``, for plain array code everywhere; or ``triton``, to force the GPU kernels on all
+    ``off``, for plain array code everywhere; ``numba``, to compile even for a small call; or ``triton``, to force the GPU kernels on all
     tensors.
 
     Examples
@@ -64,14 +65,14 @@ def _devices(library: str) -> list[str]:
 
 def _loops(library: str, device: str) -> str:
     try:
-        found = _kernels.find(library, device, "float32", Chase(1))
+        found = _kernels.find(library, device, "float32", Chase(GIVENS, 1))
     except Exception as error:  # forced kernels have no fall-back
         return f"nothing, for {type(error).__name__}: {error}"
     reasons = []
     for kernel in _kernels.candidates(library, device):
         if found and kernel is found[0]:
             break
-        cause = _kernels.obstacle(kernel, device) or "it is switched off"
+        cause = _kernels.obstacle(kernel, device)
         reasons.append(f"not {kernel.title}: {cause}")
     if not found and not reasons:
         off = _kernels.mode() == "off"

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from .. import _kernels
 from .._algorithms.core.loops import Loop, Sort
 from .._algorithms.core.protocol import BadValuesError
-from .._algorithms.plain import EagerBackend
 from .._algorithms.to_matrix.reduction import SHORT
+from .._kernels.ufuncs import UfuncBackend
 from .._kernels.ufuncs.namespace import NUMPY as NAMESPACE
 from .._types import Array, Arrays
 from .library import Library
@@ -16,13 +14,14 @@ from .library import Library
 _NAMES = {"f": "float32", "d": "float64", "g": "longdouble"}
 
 
-class NumPyBackend(EagerBackend):
+class NumPyBackend(UfuncBackend):
     """The backend for NumPy arrays."""
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         if type(loop) is Sort and arrays[0].shape[-1] > SHORT:
             return None  # NumPy's own sort is SIMD along a spectrum
-        found = _kernels.find("numpy", "cpu", _NAMES[arrays[0].dtype.char], loop)
+        dtype, wait = _NAMES[arrays[0].dtype.char], not _kernels.is_small(arrays[0].shape)
+        found = _kernels.find("numpy", "cpu", dtype, loop, wait)
         return found and (lambda *arrays: found[1](loop, arrays, None))
 
     def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
@@ -31,9 +30,6 @@ class NumPyBackend(EagerBackend):
     def require(self, valid: Array) -> None:
         if self.check and not self.certain(valid):
             raise BadValuesError(valid)
-
-    def certain(self, flags: Array, wait: bool = False) -> bool:
-        return bool(np.count_nonzero(flags) == flags.size)
 
 
 NUMPY = Library(NAMESPACE, NumPyBackend)

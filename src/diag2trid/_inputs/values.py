@@ -64,6 +64,12 @@ class _Fault:
         for _, weights in weighted:
             present = values[weighty(self.kind, weights)]
         support, ascending = _distinct(xp, present), xp.sort(values)
+        if support >= self.size:
+            return (
+                f"{name}{self.where}: some values or weights are subnormal, and this device "
+                f"flushes them to zero, which leaves fewer than {self.size}. Pass log_weights for "
+                "such weights, and scale such values up."
+            )
         message = (
             f"{name}{self.where} has {support} distinct values of positive weight, so no "
             f"unreduced matrix of order {self.size} exists."

@@ -1,17 +1,20 @@
-"""The loops of `_algorithms.loops` for a machine, and which of them serves which array."""
+"""The loops of `_algorithms` for a machine, and which of them serves which array."""
 
 import importlib
 import importlib.util
+import math
 import os
 import sys
-import threading
+import time
 import warnings
 from typing import Any
 
 from .._algorithms.core.loops import Loop
-from .interface import Kernel, NotYetError
+from .._types import Arrays, Shape
+from . import compiling, ufuncs
+from .interface import Kernel, UnfitError
 
-MODES = ("auto", "off", "triton")
+MODES = ("auto", "off", "numba", "triton")
 
 NUMBA = Kernel("Numba", ".cpu", "numba", "numpy")
 XLA = Kernel("Numba, called by XLA", ".cpu.xla", "numba", "jax")
@@ -25,9 +28,15 @@ _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind
     ("torch", "cuda"): (TRITON,),
 }
 
+_FORCED = {NUMBA: "numba", XLA: "numba", TRITON: "triton"}  # by these modes
+
+# Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such work
+# waits for no compiler until it has added up to so many seconds.
+SMALL_ORDER, SMALL_WORK, SPARE_SECONDS = 64, 2**15, 1.0
+
 _faults: dict[tuple[Kernel, str], str] = {}  # by device
 _found: dict[tuple[object, ...], Any] = {}
-_lock = threading.RLock()
+_spent = 0.0  # seconds
 
 
 def mode() -> str:
@@ -56,55 +65,64 @@ def obstacle(kernel: Kernel, device: str) -> str | None:
     return f"{kernel.needs} is not installed" if absent else _faults.get((kernel, device))
 
 
-def find(library: str, device: str, dtype: str, loop: Loop) -> tuple[Kernel, Any] | None:
-    """The kernel for a loop on such arrays, and its callable. None means the plain code."""
+def is_small(shape: Shape) -> bool:
+    """Whether a loop whose first operand has this shape should not wait for a compiler."""
+    n = shape[-1]
+    return _spent < SPARE_SECONDS and n <= SMALL_ORDER and math.prod(shape) * n <= SMALL_WORK
+
+
+def find(
+    library: str, device: str, dtype: str, loop: Loop, wait: bool = True
+) -> tuple[Kernel, Any] | None:
+    """The kernel for a loop on such arrays, and its callable. None means the plain code.
+
+    Without ``wait``, a kernel that is yet to be compiled is passed over, unless it is forced.
+    """
     key = mode(), library, device, dtype, loop.family()
-    found = _found.get(key, False)
-    if found is False:
-        with _lock:
-            try:
-                found = _found[key] = _first(library, device, dtype, loop)
-            except NotYetError:
-                return None
-    return found
-
-
-def _first(library: str, device: str, dtype: str, loop: Loop) -> tuple[Kernel, Any] | None:
+    if (found := _found.get(key, False)) is not False:
+        return found
+    found, passed = None, False
     for kernel in candidates(library, device):
-        forced = kernel is TRITON and mode() == "triton"
-        if dtype not in kernel.dtypes or (obstacle(kernel, device) and not forced):
+        forced = _FORCED.get(kernel) == key[0]
+        if dtype not in kernel.dtypes or (not forced and obstacle(kernel, device)):
             continue
-        try:
-            run = importlib.import_module(kernel.module, __name__).prepare(loop, dtype, device)
-        except NotYetError:
-            raise
-        except Exception as error:  # a compiler that does not fit its system fails in many ways
-            if forced:
-                raise
-            _retire(kernel, device, f"{type(error).__name__}: {error}".strip())
-        else:
-            if run:
-                return kernel, run
-    return None
+        if kernel is UFUNCS:
+            found = kernel, _timed if passed else ufuncs.run
+        elif not (wait or forced):
+            passed = True
+        elif run := _prepare(kernel, loop, dtype, device, forced):
+            found = kernel, run
+        if found:
+            break
+    return found if passed else _found.setdefault(key, found)
 
 
-def _retire(kernel: Kernel, device: str, cause: str) -> None:
+def _timed(*arguments: Any) -> Arrays:
+    global _spent
+    start, results = time.perf_counter(), ufuncs.run(*arguments)
+    _spent += time.perf_counter() - start
+    return results
+
+
+def _prepare(kernel: Kernel, loop: Loop, dtype: str, device: str, forced: bool) -> Any:
+    def work() -> Any:
+        return importlib.import_module(kernel.module, __name__).prepare(loop, dtype, device)
+
+    outcome = compiling.aside(work, kernel.needs.title())
+    if not isinstance(outcome, Exception):  # a compiler that does not fit fails in many ways
+        return outcome
+    if forced or "MemoryError" in type(outcome).__name__ or "out of memory" in str(outcome):
+        raise outcome  # a lack of memory may pass
+    expected = isinstance(outcome, UnfitError)
+    cause = str(outcome) if expected else f"{type(outcome).__name__}: {outcome}".strip()
     known = cause in _faults.values()
     _faults[kernel, device] = cause
     _found.clear()
-    if not known:
+    if not (known or expected):
         warnings.warn(
             f"diag2trid cannot use its fast loops ({kernel.title}) on {device}, and runs "
             f"slower ones instead. The cause is {cause}",
             RuntimeWarning,
             stacklevel=2,
         )
-
-
-def _renew_lock() -> None:
-    global _lock
-    _lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):  # its holder may be a thread that the child lacks
-    os.register_at_fork(after_in_child=_renew_lock)
+    return None

@@ -18,5 +18,5 @@ class Kernel(NamedTuple):
     dtypes: tuple[str, ...] = ("float32", "float64")
 
 
-class NotYetError(Exception):
-    """The kernel cannot be prepared just now, and may be at the next call."""
+class UnfitError(Exception):
+    """The kernel is known not to work here. That is no fault, and gets no warning."""

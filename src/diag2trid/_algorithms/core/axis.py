@@ -1,9 +1,6 @@
-"""What the algorithms do along the last axis, by name.
+"""What the algorithms do along the last axis, by name."""
 
-A kernel that lays its spectra out in another way supplies its own form of these functions,
-and can then compile `measure` as it stands.
-"""
-
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -22,14 +19,16 @@ def take(backend: Backend, x: Array, order: Array) -> Array:
     return backend.xp.take_along_axis(x, order, axis=-1)
 
 
-def least(backend: Backend, x: Array) -> Array:
+def least(backend: Backend, x: Array, among: Array = None) -> Array:
     """The minimum, as a constant. Like the next three, it keeps the axis."""
-    return backend.xp.min(backend.xp.constant(x), axis=-1, keepdims=True)
+    xp, x = backend.xp, backend.xp.constant(x)
+    return xp.min(x if among is None else xp.where(among, x, math.inf), axis=-1, keepdims=True)
 
 
-def greatest(backend: Backend, x: Array) -> Array:
+def greatest(backend: Backend, x: Array, among: Array = None) -> Array:
     """The maximum, as a constant."""
-    return backend.xp.max(backend.xp.constant(x), axis=-1, keepdims=True)
+    xp, x = backend.xp, backend.xp.constant(x)
+    return xp.max(x if among is None else xp.where(among, x, -math.inf), axis=-1, keepdims=True)
 
 
 def every(backend: Backend, flags: Array) -> Array:
@@ -43,11 +42,6 @@ def count(backend: Backend, flags: Array) -> Array:
     return xp.sum(xp.astype(flags, xp.int32), axis=-1, keepdims=True, dtype=xp.int32)
 
 
-def spread(backend: Backend, x: Array, like: Array) -> Array:
-    """One number a spectrum, ready to meet ``like``. Here, broadcasting does that."""
-    return x
-
-
 def following(backend: Backend, x: Array, last: Array) -> Array:
     """The entry after each, and ``last`` after the last."""
     return backend.xp.concat([x[..., 1:], last], axis=-1)
@@ -59,10 +53,10 @@ def preceding(backend: Backend, x: Array, reach: Array) -> Array:
     return xp.where(index(backend, x) >= reach, xp.roll(x, reach, axis=-1), 0.0)
 
 
-def doubling(backend: Backend, body: Callable[..., Arrays], state: Arrays, fixed: Any) -> Any:
-    """Repeat ``state = body(backend, reach, state, fixed)`` for reach = 1, 2, 4, ... < n."""
+def doubling(backend: Backend, body: Callable[..., Arrays], state: Arrays) -> Arrays:
+    """Repeat ``state = body(reach, state)`` for reach = 1, 2, 4, ... < n."""
     turns = (state[0].shape[-1] - 1).bit_length()
-    return backend.scan(lambda x, i: (body(backend, 1 << i, x, fixed), ()), state, turns)[0]
+    return backend.scan(lambda x, i: (body(1 << i, x), ()), state, turns)[0]
 
 
 def index(backend: Backend, x: Array, dtype: Any = None) -> Array:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from ..._types import Array, Arrays
-from ..to_matrix import givens
 from .protocol import Backend
 
 
@@ -64,50 +63,6 @@ class Sort(Loop):
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
         return operands[:1]
-
-
-@dataclass(frozen=True)
-class Chase(Loop):
-    """From nodes, amplitudes and rescales to the leading rows (a, b) of `givens.step`."""
-
-    size: int
-    derivative = "adjoint"
-
-    def plain(self, backend: Backend, *measure: Array) -> Arrays:
-        rows = backend.wavefront(givens.step, *self.start(backend, *measure))
-        return tuple(backend.xp.moveaxis(x, 0, -1) for x in rows)
-
-    def start(self, backend: Backend, *measure: Array) -> tuple[Arrays, Array, Arrays]:
-        """The rows, nodes and carries, laid out for `Backend.wavefront`."""
-        xp = backend.xp
-        nodes, amplitudes, rescales = (xp.moveaxis(x, -1, 0) for x in measure)
-        rows, carries = givens.start(nodes, amplitudes, rescales, xp.zeros_like(nodes))
-        return tuple(x[: self.size, ...] for x in rows), nodes, carries
-
-    def lengths(self, *operands: int) -> tuple[int, ...]:
-        return self.size, self.size
-
-    def active(self) -> int:
-        return 2  # the rescales only choose units, which the bands do not depend on
-
-
-@dataclass(frozen=True)
-class ChaseWithVectors(Loop):
-    """`Chase` to the last row, with the flattened eigenvector matrix as a third result."""
-
-    def plain(self, backend: Backend, *measure: Array) -> Arrays:
-        xp, (*batch, n) = backend.xp, measure[0].shape
-        rows, nodes, carries = Chase(n).start(backend, *measure)
-        ones = xp.ones_like(nodes)
-        identity = xp.eye(n, dtype=nodes.dtype, device=xp.device_of(nodes))
-        units = ones[..., None] * xp.reshape(identity, (n, *[1] * len(batch), n))
-        rows, carries = (*rows, ones, xp.zeros_like(units)), (*carries, units)
-        a, b, _, U = backend.wavefront(givens.step_with_vectors, rows, nodes, carries)
-        U = xp.reshape(xp.moveaxis(U, 0, -2), (*batch, n * n))
-        return xp.moveaxis(a, 0, -1), xp.moveaxis(b, 0, -1), U
-
-    def lengths(self, *operands: int) -> tuple[int, ...]:
-        return operands[0], operands[0], operands[0] ** 2
 
 
 class Recurrence(NamedTuple):

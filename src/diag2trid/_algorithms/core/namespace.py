@@ -1,6 +1,5 @@
 """The array API, and the few functions that the algorithms need beyond it."""
 
-import math
 from typing import Any
 
 from array_api_extra import pad
@@ -31,7 +30,7 @@ class Extended:
 
     def exponent(self, x: Array) -> Array:
         """A whole e with x / 2ᵉ about 1, as far as 2^±e are normal; 0 where x is 0."""
-        bound = -round(math.log2(limits_of(self, x).normal))
+        bound = -limits_of(self, x).lowest
         e = self.floor(self.log2(self.where(x > 0, self.constant(x), 0.5))) + 1
         return self.clip(e, -bound, bound)
 
@@ -42,6 +41,10 @@ class Extended:
     def normalizer(self, x: Array) -> Array:
         """The power of two that brings x ≥ 0 to about 1."""
         return self.exp2(-self.exponent(x))
+
+    def decay(self, x: Array) -> Array:
+        """exp(x), for x ≤ 0."""
+        return self.exp(x)
 
     def divide_shared(self, x: Array, y: Array) -> Array:
         """x / y, where y is of moderate size and divides another number too."""

@@ -28,8 +28,8 @@ class Backend(Protocol):
         The state may shrink. ``body`` must not mind if it is refilled with zeros at the end.
         """
 
-    def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
-        """Take node m, with its carry, past rows 0 to m. Both count along the first axis."""
+    def wavefront(self, advance: Any, rows: Arrays, carries: Arrays) -> Arrays:
+        """Take carry m past rows 0 to m. Both count along the first axis."""
 
     def fold(self, recurrence: Any, rows: Arrays, points: Arrays) -> Arrays:
         """The state of a `Recurrence` at each of the points, after all the rows."""

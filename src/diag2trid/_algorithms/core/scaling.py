@@ -21,6 +21,7 @@ class Limits(NamedTuple):
     tiny: Any  # stands in for zero; tiny / 256 is still normal
     normal: Any  # the least normal number
     least: Any  # the least positive number
+    lowest: Any  # not a power, but the exponent of `normal`
 
 
 _EXPONENTS = {  # by the exponent of the least normal number
@@ -37,10 +38,15 @@ def limits_of(xp: Namespace, x: Array) -> Limits:
     return SINGLE if x.dtype == xp.float32 else _extended(xp, x.dtype)
 
 
+def limits_like(xp: Namespace, x: Array) -> Limits:
+    """The limits as arrays of no axis, in the type and on the device of ``x``."""
+    place = {"dtype": x.dtype, "device": xp.device_of(x)}
+    return Limits(*[xp.full((), limit, **place) for limit in limits_of(xp, x)])
+
+
 def _limits(two: Any, digits: int, lowest: int) -> Limits:
-    return Limits(
-        *(two**e for e in (0, -1, -digits, *_EXPONENTS[lowest], lowest, lowest - digits))
-    )
+    exponents = 0, -1, -digits, *_EXPONENTS[lowest], lowest, lowest - digits
+    return Limits._make([*(two**e for e in exponents), float(lowest)])
 
 
 @functools.cache
@@ -71,8 +77,19 @@ def scale_of(xp: Namespace, x: Array) -> Array:
 
 def times_power(xp: Namespace, x: Array, power: Array) -> Array:
     """x · 2^power, for a power that may be far below the normal range, or a little above 0."""
-    lowest = xp.exponent(xp.full_like(power[..., :1], limits_of(xp, x).normal))
-    return x * xp.exp2(xp.minimum(xp.maximum(power, lowest), 20.0))
+    return x * xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), 20.0))
+
+
+def decay(xp: Namespace, x: Array) -> Array:
+    """exp(x) for x ≤ 0, by arithmetic alone, so that it has the same bits wherever it runs."""
+    limits = limits_of(xp, x)
+    x, whole = xp.maximum(x, (limits.lowest - 60) * math.log(2)), 1.5 / limits.eps
+    k = (x * (1 / math.log(2)) + whole) - whole
+    r = (x - k * (355 / 512)) + k * 2.1219444005469057e-4  # log 2, in two parts
+    series = 0.0
+    for j in range(13 if limits is DOUBLE else 7, 0, -1):
+        series = (series + 1 / math.factorial(j)) * r
+    return (series + 1) * xp.exp2(k + 64) * 2.0**-64
 
 
 def logarithm(xp: Namespace, x: Array, power: Array) -> Array:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._types import Array, Arrays
-from ..core.loops import Adjoint, Chase, Fold, Loop, Recurrence
+from ..core.chase import Chase
+from ..core.loops import Adjoint, Fold, Loop, Recurrence
 from ..core.protocol import BadValuesError, Body, Namespace
-from ..to_matrix import givens
-from . import fold
-from .wavefront import Wavefront
+from . import fold, wavefront
 
 
 class EagerBackend:
@@ -33,9 +32,7 @@ class EagerBackend:
         if isinstance(inner, Fold):
             return fold.pull_back(xp, inner.recurrence, *arrays)
         assert isinstance(inner, Chase)
-        wavefront = Wavefront(xp, givens.step, *inner.start(self, *arrays[:3]))
-        bars = wavefront.pull_back(tuple(xp.moveaxis(x, -1, 0) for x in arrays[3:]))
-        return tuple(xp.moveaxis(x, 0, -1) for x in bars)
+        return wavefront.pull_back(xp, inner, *arrays)
 
     def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
         outputs = []
@@ -44,8 +41,8 @@ class EagerBackend:
             outputs.append([self.xp.copy(x) for x in output])  # a view would pin its base
         return state, tuple(self.xp.stack(x) for x in zip(*outputs, strict=True))
 
-    def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
-        return Wavefront(self.xp, step, rows, nodes, carries).run()
+    def wavefront(self, advance: Any, rows: Arrays, carries: Arrays) -> Arrays:
+        return wavefront.Wavefront(self.xp, advance, rows, carries).run()
 
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
         return fold.run(self.xp, recurrence, rows, points)

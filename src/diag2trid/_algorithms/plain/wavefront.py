@@ -8,25 +8,32 @@ import math
 from collections.abc import Callable
 
 from ..._types import Array, Arrays
+from ..core.chase import Chase, window
 from ..core.protocol import Namespace
-from ..core.scaling import Limits, limits_of
-from ..to_matrix.givens import step_adjoint, window
+from ..core.scaling import limits_like
 
-State = tuple[Arrays, Arrays]  # the rows of a window, and the carries that left them
-Step = Callable[..., State]
+State = tuple[Arrays, Arrays]  # the rows of a window, and their carries
+Advance = Callable[..., State]
+
+
+def pull_back(xp: Namespace, chase: Chase, *arrays: Array) -> Arrays:
+    """See `Adjoint`."""
+    step, (*measure, bar) = chase.step, arrays
+    assert step.adjoint
+    assert step.start_adjoint
+    wavefront = Wavefront(xp, step.advance, *chase.start(xp, *measure))
+    rows_bar = tuple(xp.moveaxis(x, -1, 0) for x in chase.fields(bar))
+    bars = step.start_adjoint(*wavefront.reverse(step.adjoint, rows_bar))
+    return tuple(xp.moveaxis(x, 0, -1) for x in bars)
 
 
 class Wavefront:
-    """One chase. Rows, nodes and carries count along their first axis."""
+    """One chase. Rows and carries count along their first axis."""
 
-    def __init__(
-        self, xp: Namespace, step: Step, rows: Arrays, nodes: Array, carries: Arrays
-    ) -> None:
-        self.xp, self.step, self.nodes = xp, step, xp.copy(xp.flip(nodes, axis=0))
+    def __init__(self, xp: Namespace, advance: Advance, rows: Arrays, carries: Arrays) -> None:
+        self.xp, self.advance, self.limits = xp, advance, limits_like(xp, rows[0])
         self.rows, self.carries = tuple(map(xp.copy, rows)), tuple(map(xp.copy, carries))
-        place = {"dtype": nodes.dtype, "device": xp.device_of(nodes)}
-        self.limits = Limits(*[xp.full((), x, **place) for x in limits_of(xp, nodes)])
-        self.n, self.size = nodes.shape[0], rows[0].shape[0]
+        self.n, self.size = carries[0].shape[0], rows[0].shape[0]
         self.ticks = self.n + self.size - 1
         self.empty: State = _part(rows, 0, 0), _part(carries, 0, 0)
 
@@ -34,13 +41,13 @@ class Wavefront:
         """The rows after the last node has passed."""
         state, finished = self.empty, []
         for tick in range(self.ticks):
-            state = self.step(self.xp, self.limits, *self._inputs(tick, state))
+            state = self.advance(self.xp, self.limits, *self._inputs(tick, state))
             if tick >= self.n - 1:
                 finished.append(self._one(state[0], 0))
         return self._join(*finished)
 
-    def pull_back(self, rows_bar: Arrays) -> Arrays:
-        """The cotangents of the nodes and of their amplitudes, for `givens.step`.
+    def reverse(self, adjoint: Advance, rows_bar: Arrays) -> State:
+        """The cotangents of each node's own row, and of its first carry.
 
         The ticks are cut into about √ticks segments. One pass keeps the state at the start
         of each, and then they are replayed and reversed, last first: O(n^1.5) memory.
@@ -52,8 +59,7 @@ class Wavefront:
         for segment in segments[:-1]:
             checkpoints.append(self._replay(segment, checkpoints[-1])[1])
 
-        # Each node's cotangent travels back up with that of its carry, as a last entry.
-        zero = (xp.zeros_like(self.nodes[:1, ...]),) * (len(self.carries) + 1)
+        zero = tuple(xp.zeros_like(x[:1, ...]) for x in self.carries)
         row_bar, carry_bar = _part(rows_bar, 0, 0), _part(zero, 0, 0)
         own_rows, entries = [], []
         for segment in reversed(segments):
@@ -64,23 +70,19 @@ class Wavefront:
                     row_bar = self._join(_part(rows_bar, low, low + 1), row_bar)
                 if carry_bar[0].shape[0] < high - low:
                     carry_bar = self._join(carry_bar, zero)
-                row_bar, node_bar, moved = step_adjoint(
-                    xp, self.limits, *tape.pop(), row_bar, carry_bar[:-1]
-                )
-                carry_bar = (*moved, carry_bar[-1] + node_bar)
+                row_bar, carry_bar = adjoint(xp, self.limits, *tape.pop(), row_bar, carry_bar)
                 if tick == 2 * (high - 1):
-                    own_rows.append(self._one(row_bar[:1], high - low - 1))
+                    own_rows.append(self._one(row_bar, high - low - 1))
                     row_bar = _part(row_bar, 0, high - low - 1)
                 if tick < n:
-                    entries.append(self._one((carry_bar[-1], carry_bar[0]), 0))
+                    entries.append(self._one(carry_bar, 0))
                     carry_bar = _part(carry_bar, 1, high - low)
 
-        nodes_bar, amplitudes_bar = self._join(*reversed(entries))
-        no_row = (xp.zeros_like(self.nodes[self.size :, ...]),)
-        return nodes_bar + self._join(*reversed(own_rows), no_row)[0], amplitudes_bar
+        no_rows = (xp.zeros_like(self.carries[0][self.size :, ...]),) * len(self.rows)
+        return self._join(*reversed(own_rows), no_rows), self._join(*reversed(entries))
 
-    def _inputs(self, tick: int, state: State) -> tuple[Arrays, Array, Arrays]:
-        """The row, node and carry of every step of a tick, from the tick before."""
+    def _inputs(self, tick: int, state: State) -> State:
+        """The row and the carry of every step of a tick, from the tick before."""
         rows, carries = state
         low, high = window(tick, self.n, self.size)
         if tick < self.n:
@@ -89,17 +91,14 @@ class Wavefront:
             rows = _part(rows, 1, rows[0].shape[0])
         if rows[0].shape[0] < high - low:
             rows = self._join(rows, _part(self.rows, high - 1, high))
-        first = self.n - 1 - tick + low
-        return rows, self.nodes[first : first + high - low, ...], _part(carries, 0, high - low)
+        return rows, _part(carries, 0, high - low)
 
-    def _replay(
-        self, ticks: range, state: State
-    ) -> tuple[list[tuple[Arrays, Array, Arrays]], State]:
+    def _replay(self, ticks: range, state: State) -> tuple[list[State], State]:
         """The inputs of each of these ticks, and the state after the last."""
         tape = []
         for tick in ticks:
             tape.append(self._inputs(tick, state))
-            state = self.step(self.xp, self.limits, *tape[-1])
+            state = self.advance(self.xp, self.limits, *tape[-1])
         return tape, state
 
     def _one(self, arrays: Arrays, i: int) -> Arrays:

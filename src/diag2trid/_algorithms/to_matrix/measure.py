@@ -1,9 +1,11 @@
 """From eigenvalues and weights to the discrete measure that the reductions start from.
 
-The CPU kernel compiles these very functions, so they keep to elementwise arithmetic and
-the functions of `axis`. With equal weights, ``weights`` is a stand-in that is never read.
+`sort` and `arrange` are a few passes over a spectrum. What a pass does to each entry is a
+function of its own, which the CPU kernel runs too. With equal weights, ``weights`` is a
+stand-in that is never read.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -17,11 +19,10 @@ from ..core.axis import (
     greatest,
     least,
     preceding,
-    spread,
     take,
 )
 from ..core.protocol import Backend, Namespace
-from ..core.scaling import limits_of, nan_unless, positive, shift_and_scale
+from ..core.scaling import limits_of, nan_unless, shift_and_scale
 
 EQUAL, LINEAR, LOGARITHMIC = range(3)  # how the weights are given
 
@@ -53,6 +54,77 @@ class Measure(NamedTuple):
     scale: Array  # NaN if there is no measure
 
 
+def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sorted:
+    """Sort each spectrum, and count the rows of the largest unreduced matrix that it has."""
+    xp, equal = backend.xp, kind == EQUAL
+    order = argsort(
+        backend, (xp.abs(xp.constant(eigenvalues)), eigenvalues, weights)[: 3 - equal]
+    )
+    nodes = take(backend, eigenvalues, order)
+    weights = nodes if equal else take(backend, weights, order)
+    heaviest = span = xp.full_like(nodes[..., :1], limits_of(xp, nodes).large)
+    good, counted = classify(
+        xp, kind, nodes, following(backend, nodes, span * math.inf), weights
+    )
+    if not equal:
+        heaviest, lightest = greatest(backend, weights), least(backend, weights, counted)
+        span = root_ratio(xp, kind, lightest, heaviest, span)
+    valid = every(backend, good)
+    support = xp.where(valid, count(backend, counted), 0)
+    regular = valid & every(backend, counted) & ~too_wide(xp, kind, span)
+    return Sorted(nodes, weights, order, counted, support, heaviest, span, regular)
+
+
+def arrange(
+    backend: Backend,
+    kind: int,
+    size: int,
+    spectrum: Sorted,
+    regular: bool,
+    rotations: bool,
+    shifts: bool,
+) -> Measure:
+    """Merge repeats, shift and scale, and choose the order of insertion.
+
+    ``regular`` promises that all spectra are, and ``rotations`` that a chase will follow.
+
+    Ascending modulus keeps the small entries of a graded matrix accurate. Weights too wide for
+    that go in by ascending weight, each in a unit of its own. Nodes without weight go last,
+    where they cannot touch the rest.
+    """
+    xp, (nodes, weights, order, counted, support, heaviest, span, _) = backend.xp, spectrum
+    amplitudes = rescales = xp.ones_like(nodes)
+    units = heaviest
+    # Padding must not set the scale, unless it is needed to fill the matrix.
+    kept = None if regular else counted | (support < size)
+    low, high = least(backend, nodes, kept), greatest(backend, nodes, kept)
+    if not regular:
+        counts, weights = presence(xp, kind, weights, heaviest)
+        merge = functools.partial(_merge, backend, kind, weights)
+        nodes, counts = doubling(backend, merge, (nodes, counts))
+        nodes, by_weight = xp.where(kept, nodes, low), too_wide(xp, kind, span) & rotations
+        amplitudes, weights, key = enqueue(xp, counted, counts, weights, heaviest, by_weight)
+        moves = argsort(backend, (key,))
+        nodes, amplitudes, order = (take(backend, x, moves) for x in (nodes, amplitudes, order))
+        if kind != EQUAL:
+            weights = take(backend, weights, moves)
+            units = xp.where(by_weight, xp.constant(weights), heaviest)
+            rescales = root_ratio(
+                xp, kind, units, following(backend, units, heaviest), rescales
+            )
+
+    height, shift, scale = frame(xp, span, low, high, rotations and kind != EQUAL, shifts)
+    nodes, amplitudes = place(xp, kind, nodes, amplitudes, weights, units, height, shift, scale)
+    return Measure(
+        nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale)
+    )
+
+
+def _merge(backend: Backend, kind: int, weights: Array, reach: Array, state: Arrays) -> Arrays:
+    here = (*state, weights)[: 2 + (kind != EQUAL)]
+    return absorb(backend.xp, kind, here, tuple(preceding(backend, x, reach) for x in here))
+
+
 def admissible(kind: int, weights: Array) -> Array:
     """Which weights are finite and not negative."""
     if kind == LOGARITHMIC:
@@ -65,87 +137,15 @@ def weighty(kind: int, weights: Array) -> Array:
     return weights > (-math.inf if kind == LOGARITHMIC else 0.0)
 
 
-def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sorted:
-    """Sort each spectrum, and count the rows of the largest unreduced matrix that it has."""
-    xp, limits = backend.xp, limits_of(backend.xp, eigenvalues)
-    moduli = xp.abs(xp.constant(eigenvalues))
+def classify(xp: Namespace, kind: int, node: Array, after: Array, weight: Array) -> Arrays:
+    """Whether an entry is admissible, and whether it is counted."""
+    good, counted = xp.abs(xp.constant(node)) < math.inf, node != after
     if kind == EQUAL:
-        order = argsort(backend, (moduli, eigenvalues))
-    else:
-        order = argsort(backend, (moduli, eigenvalues, weights))
-    nodes, finite = take(backend, eigenvalues, order), moduli < math.inf
-    heaviest = span = xp.full_like(every(backend, finite), limits.large, dtype=nodes.dtype)
-    counted = nodes != following(backend, nodes, span * math.inf)
-    if kind != EQUAL:
-        finite = finite & admissible(kind, weights)
-        weights = take(backend, weights, order)
-        counted = counted & weighty(kind, weights)
-        heaviest = greatest(backend, weights)
-        lightest = least(backend, xp.where(counted, weights, math.inf))
-        span = _root_ratio(xp, kind, lightest, heaviest, span)
-    valid = every(backend, finite)
-    support = xp.where(valid, count(backend, counted), 0)
-    regular = valid & every(backend, counted) & ~_too_wide(xp, kind, span)
-    return Sorted(nodes, weights, order, counted, support, heaviest, span, regular)
+        return good, counted
+    return good & admissible(kind, weight), counted & weighty(kind, weight)
 
 
-def arrange(
-    backend: Backend, kind: int, size: int, spectrum: Sorted, regular: bool, rotations: bool
-) -> Measure:
-    """Merge repeats, shift and scale, and choose the order of insertion.
-
-    ``regular`` promises that all spectra are, and ``rotations`` that Givens's will follow.
-
-    Ascending modulus keeps the small entries of a graded matrix accurate. With wide
-    weights, the matrices on the way have entries far below the final ones, so everything
-    moves to the upper half of the exponent range. Weights too wide even for that go in by
-    ascending weight, each in a unit of its own. Nodes without weight go last, where they
-    cannot touch the rest.
-    """
-    xp, limits = backend.xp, limits_of(backend.xp, spectrum.nodes)
-    nodes, weights, order, counted, support, heaviest, span, _ = spectrum
-    amplitudes = rescales = xp.ones_like(nodes)
-    units = spread(backend, heaviest, nodes)
-    if not regular:
-        nodes, weights, counts = _merge(backend, kind, nodes, weights, units)
-        amplitudes = xp.where(counted, xp.sqrt(xp.where(counted, counts, 1.0)), 0.0)
-        weights = xp.where(counted, weights, units)
-        # Padding must not set the scale, unless it is needed to fill the matrix.
-        kept = counted | spread(backend, support < size, nodes)
-        lowest = least(backend, xp.where(kept, nodes, math.inf))
-        nodes = xp.where(kept, nodes, spread(backend, lowest, nodes))
-
-        by_weight = spread(backend, _too_wide(xp, kind, span) & rotations, nodes)
-        key = xp.where(counted, xp.where(by_weight, weights, 0.0), math.inf)
-        moves = argsort(backend, (key,))
-        nodes, amplitudes = take(backend, nodes, moves), take(backend, amplitudes, moves)
-        order = take(backend, order, moves)
-        if kind != EQUAL:
-            weights = take(backend, weights, moves)
-            units = xp.where(by_weight, xp.constant(weights), units)
-            next_units = following(backend, units, heaviest)
-            rescales = _root_ratio(xp, kind, units, next_units, rescales)
-
-    height = xp.ones_like(span)
-    if kind != EQUAL:
-        wide = (span < limits.small * limits.large) & rotations
-        height = xp.where(wide, limits.large, height)
-        roots = _root_ratio(xp, kind, weights, units, spread(backend, height, nodes))
-        amplitudes = roots * amplitudes
-    shift, scale = shift_and_scale(xp, least(backend, nodes), greatest(backend, nodes), height)
-    nodes = (nodes - spread(backend, shift, nodes)) / spread(backend, scale, nodes)
-    return Measure(
-        nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale)
-    )
-
-
-def restore(backend: Backend, measure: Measure, a: Array, b: Array) -> Arrays:
-    """The bands of a measure, in the units of its eigenvalues."""
-    a = a * spread(backend, measure.scale, a) + spread(backend, measure.shift, a)
-    return a, positive(backend.xp, b * spread(backend, measure.scale, b))
-
-
-def _too_wide(xp: Namespace, kind: int, span: Array) -> Array:
+def too_wide(xp: Namespace, kind: int, span: Array) -> Array:
     """Whether a cosine or a sine between these weights could underflow.
 
     Any normal floats pass as weights. Logarithms get a margin, since their span is often
@@ -155,43 +155,79 @@ def _too_wide(xp: Namespace, kind: int, span: Array) -> Array:
     return span < limits.normal * limits.large * (256 if kind == LOGARITHMIC else 0.5)
 
 
-def _merge(
-    backend: Backend, kind: int, nodes: Array, weights: Array, heaviest: Array
-) -> Arrays:
-    """Give the weight of each run of equal nodes to its last, which is its heaviest.
+def presence(xp: Namespace, kind: int, weight: Array, heaviest: Array) -> Arrays:
+    """A weight as a count, of 0 or 1, and a weight that is positive."""
+    if kind == EQUAL:
+        return xp.ones_like(weight), weight
+    present = weighty(kind, weight)
+    return xp.astype(present, weight.dtype), xp.where(present, weight, heaviest)
 
-    Returns the nodes, weights that are all positive, and how many times each counts. Left
-    to the reduction, rounding would split a repeat, and the twin can surface in the
-    leading block.
+
+def absorb(xp: Namespace, kind: int, here: Arrays, before: Arrays) -> Arrays:
+    """Add to a (node, count, weight) what one before it has gathered, if it is a repeat.
+
+    So the last of a run, which is its heaviest, gets the weight of all. Left to the reduction,
+    rounding would split a repeat, and the twin can surface in the leading block.
     """
-    xp = backend.xp
-    counts = xp.ones_like(nodes)
+    same = (before[0] == here[0]) & (before[1] > 0)
+    gained = xp.where(same, before[1], 0.0)
     if kind != EQUAL:
-        counts = xp.where(weighty(kind, weights), counts, 0.0)
-        weights = xp.where(counts > 0, weights, heaviest)
-    nodes, counts = doubling(backend, _absorb, (nodes, counts), (kind, weights))
-    return nodes, weights, counts
-
-
-def _absorb(backend: Backend, reach: Array, state: Arrays, fixed: tuple[int, Array]) -> Arrays:
-    """Add to each node what its repeat, ``reach`` places before it, has gathered."""
-    xp = backend.xp
-    (means, counts), (kind, weights) = state, fixed
-    before, gained = preceding(backend, means, reach), preceding(backend, counts, reach)
-    same = (before == means) & (gained > 0)
-    gained = xp.where(same, gained, 0.0)
-    if kind != EQUAL:
-        lighter = xp.where(same, preceding(backend, weights, reach), weights)
-        ratio = _root_ratio(xp, kind, lighter, weights, xp.ones_like(weights))
+        lighter = xp.where(same, before[2], here[2])
+        ratio = root_ratio(xp, kind, lighter, here[2], xp.ones_like(lighter))
         gained = gained * ratio * ratio
-    counts = counts + gained
-    # No value changes here, but each repeat gets its share of the derivative.
-    share = gained / xp.where(same, counts, 1.0)
-    return means + (xp.where(same, before, means) - means) * share, counts
+    node, total = here[0], here[1] + gained
+    # No node changes its value here, but each repeat gets its share of the derivative.
+    share = gained / xp.where(same, total, 1.0)
+    return node + (xp.where(same, before[0], node) - node) * share, total
 
 
-def _root_ratio(xp: Namespace, kind: int, x: Array, y: Array, factor: Array) -> Array:
-    """A multiple of the root of the ratio of two weights. The ratio might underflow."""
+def enqueue(
+    xp: Namespace,
+    counted: Array,
+    total: Array,
+    weight: Array,
+    heaviest: Array,
+    by_weight: Array,
+) -> Arrays:
+    """A merged node's factor on its amplitude, its weight, and its key for insertion."""
+    return (
+        xp.where(counted, xp.sqrt(xp.where(counted, total, 1.0)), 0.0),
+        xp.where(counted, weight, heaviest),
+        xp.where(counted, xp.where(by_weight, weight, 0.0), math.inf),
+    )
+
+
+def frame(
+    xp: Namespace, span: Array, low: Array, high: Array, lifts: bool, shifts: bool
+) -> Arrays:
+    """The size to give the nodes and the amplitudes; the shift and the scale that do so.
+
+    With wide weights, the matrices on the way have entries far below the final ones. Then
+    everything is lifted to the upper half of the exponent range.
+    """
+    limits, height = limits_of(xp, span), xp.ones_like(span)
+    if lifts:
+        height = xp.where(span < limits.small * limits.large, limits.large, height)
+    return height, *shift_and_scale(xp, low if shifts else xp.zeros_like(low), high, height)
+
+
+def place(
+    xp: Namespace,
+    kind: int,
+    node: Array,
+    factor: Array,
+    weight: Array,
+    unit: Array,
+    *frame: Array,
+) -> Arrays:
+    """A node and its amplitude in a `frame`."""
+    height, shift, scale = frame
+    amplitude = factor if kind == EQUAL else root_ratio(xp, kind, weight, unit, height) * factor
+    return (node - shift) / scale, amplitude
+
+
+def root_ratio(xp: Namespace, kind: int, x: Array, y: Array, factor: Array) -> Array:
+    """A multiple of the root of the ratio of two weights x ≤ y. The ratio might underflow."""
     if kind == LOGARITHMIC:
-        return xp.exp((x - y) / 2) * factor
+        return xp.decay((x - y) * 0.5) * factor
     return xp.sqrt(x) * factor / xp.sqrt(y)

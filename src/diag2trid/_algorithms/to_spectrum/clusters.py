@@ -10,8 +10,8 @@ from ..core.axis import greatest, index
 from ..core.loops import Fold, Recurrence
 from ..core.protocol import Backend, Namespace
 from ..core.scaling import Limits, limits_of, times_power
-from ..to_matrix.two_spectra import product
 from .eigenpairs import Blocks, blocks_of, eigenvalues
+from .interlacing import product
 from .sturm import BOUND
 
 

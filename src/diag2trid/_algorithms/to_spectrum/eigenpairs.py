@@ -26,11 +26,13 @@ def blocks_of(backend: Backend, b: Array) -> Blocks:
     above, start = xp.roll(b, 1, axis=-1), xp.zeros_like(b)
     place = index(backend, b, b.dtype)
     if not backend.certain(b[..., :-1] > 0):
-        (start,) = doubling(backend, _latest, (xp.where(above == 0, place, start),), None)
+        (start,) = doubling(
+            backend, functools.partial(_latest, backend), (xp.where(above == 0, place, start),)
+        )
     return Blocks(above, start, place - start, (above == 0) & (b == 0))
 
 
-def _latest(backend: Backend, reach: Array, state: Arrays, _: None) -> Arrays:
+def _latest(backend: Backend, reach: Array, state: Arrays) -> Arrays:
     return (backend.xp.maximum(state[0], preceding(backend, state[0], reach)),)
 
 

@@ -4,8 +4,6 @@ The batch axes are never merged or split, which is why a sharded batch stays whe
 """
 
 import functools
-import sys
-import traceback
 from typing import Any
 
 import jax
@@ -33,7 +31,7 @@ class JaxLibrary(Library):
         kernels = any(
             not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device)
         )
-        backend = KernelBackend if kernels and not _exporting() else LaxBackend
+        backend = KernelBackend if kernels else LaxBackend
         if check and arrays[0].shape[-1] * problem.size > LONG:
             _require(_validity(backend, problem, *arrays))
         results, required = _solve(backend, problem, *arrays)
@@ -61,7 +59,7 @@ class JaxLibrary(Library):
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _solve(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> tuple[Arrays, Arrays]:
     backend = kind()
-    return problem.solve(backend, *aligned(*arrays)), tuple(backend.required)
+    return problem.solve(backend, *aligned(*map(_whole, arrays))), tuple(backend.required)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -69,16 +67,13 @@ def _validity(kind: type[LaxBackend], problem: Problem, *arrays: Array) -> Array
     return _solve(kind, problem, *map(NAMESPACE.constant, arrays))[1]
 
 
-def _exporting() -> bool:
-    """Whether `jax.export` is tracing this call, which JAX has no way to ask.
-
-    Only a program's size and speed hang on it. An exported primitive becomes `lax` code all
-    the same, but then a gradient has one more forward pass than it needs.
-    """
-    frames = traceback.walk_stack(sys._getframe())
-    return any(
-        frame.f_globals.get("__name__") == "jax._src.export._export" for frame, _ in frames
-    )
+def _whole(x: Array) -> Array:
+    """``x`` with its last axis on one device. An explicit mesh leaves that to us."""
+    sharding = jax.typeof(x).sharding
+    if sharding.spec[-1] is None:
+        return x
+    spec = jax.sharding.PartitionSpec(*sharding.spec[:-1], None)
+    return jax.sharding.reshard(x, sharding.update(spec=spec))
 
 
 def _require(required: Arrays) -> None:

@@ -39,11 +39,13 @@ class LaxBackend:
             new, outputs = body(old[1], old[0])
             return (old[0] + 1, jax.tree.map(_refill, new, old[1])), outputs
 
+        if not count:  # without `jit`, JAX refuses this
+            return state, ()
         last, outputs = lax.scan(recomputed(refilled), (np.int32(0), state), length=count)
         return last[1], outputs
 
-    def wavefront(self, step: Any, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
-        return wavefront.run(step, rows, nodes, carries)
+    def wavefront(self, advance: Any, rows: Arrays, carries: Arrays) -> Arrays:
+        return wavefront.run(advance, rows, carries)
 
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
         points = aligned(*rows, *points)[len(rows) :]

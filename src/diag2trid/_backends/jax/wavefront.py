@@ -6,12 +6,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
-from ..._algorithms.core.scaling import Limits, limits_of
-from ..._algorithms.plain.wavefront import Step
-from ..._algorithms.to_matrix.givens import window
+from ..._algorithms.core.chase import window
+from ..._algorithms.core.scaling import limits_like
+from ..._algorithms.plain.wavefront import Advance
 from ..._types import Array, Arrays
 from .derivatives import SHORT, jvp, repeat
 from .namespace import NAMESPACE, piece
@@ -23,22 +22,19 @@ FEW_ROWS = 24  # below this, a quick compilation is worth more than a quick loop
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
-def run(step: Step, rows: Arrays, nodes: Array, carries: Arrays) -> Arrays:
+def run(step: Advance, rows: Arrays, carries: Arrays) -> Arrays:
     """See `Backend.wavefront`."""
-    return _staged(step, rows, nodes, carries, differentiated=False)
+    return _staged(step, rows, carries, differentiated=False)
 
 
 @functools.partial(run.defjvp, symbolic_zeros=True)
-def _differentiate(step: Step, primals: Any, tangents: Any) -> Any:
+def _differentiate(step: Advance, primals: Any, tangents: Any) -> Any:
     """The same steps under JAX's own differentiation, in loops that suit it better."""
     return jvp(functools.partial(_staged, step, differentiated=True), primals, tangents)
 
 
-def _staged(
-    step: Step, rows: Arrays, nodes: Array, carries: Arrays, differentiated: bool
-) -> Arrays:
-    n, size = len(nodes), len(rows[0])
-    limits = Limits(*(np.asarray(x, nodes.dtype) for x in limits_of(jnp, nodes)))
+def _staged(step: Advance, rows: Arrays, carries: Arrays, differentiated: bool) -> Arrays:
+    n, size, limits = len(carries[0]), len(rows[0]), limits_like(NAMESPACE, rows[0])
     stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
     if size < max(FEW_ROWS, n / 4):
         stages = 1
@@ -47,19 +43,17 @@ def _staged(
     # Unrolling by two spares XLA a copy of the state, but slows reverse mode.
     unroll = 1 if differentiated or size < FEW_ROWS else 2
     ticks += -ticks % (segments * unroll)
-    # Reversed and padded, so that the nodes of any window are one slice.
-    queue = jnp.pad(nodes[::-1], [(size, size)] + [(0, 0)] * (nodes.ndim - 1))
 
     def advance(low: int, state: Any, _: None) -> tuple[Any, None]:
         tick, rows, left = state
         k = low + jnp.arange(len(rows[0]), dtype=jnp.int32)
         select = functools.partial(_select, (2 * k <= tick) & (tick - k < n))
         entering = (piece(x, tick, 1) for x in carries)
-        arriving = [jnp.concat([x, y[:-1]]) for x, y in zip(entering, left, strict=True)]
+        arriving = tuple(jnp.concat([x, y[:-1]]) for x, y in zip(entering, left, strict=True))
         # Idle rows get harmless values: 0 times an infinite derivative would be NaN.
-        safe = [select(x, limits.one) for x in rows]
-        here = piece(queue, size + n - 1 - tick + low, len(k))
-        new, left = step(NAMESPACE, limits, safe, here, arriving)
+        new, left = step(
+            NAMESPACE, limits, tuple(select(x, limits.one) for x in rows), arriving
+        )
         return (tick + 1, jax.tree.map(select, new, rows), left), None
 
     whole = rows, tuple(jnp.zeros_like(x[:size]) for x in carries)

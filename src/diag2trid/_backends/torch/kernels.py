@@ -14,8 +14,13 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
     """What runs this loop on these tensors, if a kernel can."""
     if modes.tracing() or modes.transforms() or not all(map(modes.ordinary, tensors)):
         return None
-    dtype = str(tensors[0].dtype).removeprefix("torch.")
-    if not (found := _kernels.find("torch", str(tensors[0].device), dtype, loop)):
+    x = tensors[0]
+    # A GPU kernel's first use reads results, which a CUDA graph cannot capture.
+    wait = not (
+        torch.cuda.is_current_stream_capturing() if x.is_cuda else _kernels.is_small(x.shape)
+    )
+    dtype = str(x.dtype).removeprefix("torch.")
+    if not (found := _kernels.find("torch", str(x.device), dtype, loop, wait)):
         return None
     kernel, run = found
 

@@ -18,6 +18,12 @@ class TorchNamespace(Extended):
     def copy(self, x: Array) -> Array:
         return x.clone(memory_format=torch.contiguous_format)
 
+    def exp2(self, e: Array) -> Array:
+        """From the bits, since CUDA's ``pow`` is not exact."""
+        single = e.dtype == torch.float32
+        integer, bias, digits = (torch.int32, 127, 23) if single else (torch.int64, 1023, 52)
+        return ((e.detach().to(integer) + bias) * 2**digits).view(e.dtype)
+
     def clip(self, x: Array, low: float, high: float) -> Array:
         return x.clamp(low, high)
 

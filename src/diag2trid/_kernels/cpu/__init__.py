@@ -6,12 +6,14 @@ from typing import Any
 import numba
 
 from ..._algorithms.core.loops import Loop
+from ..interface import UnfitError
 
 
 def prepare(loop: Loop, dtype: str, device: str) -> Any:
     """``run(loop, arrays, most_threads)``, for any loop."""
     if numba.config.DISABLE_JIT:
-        return None
+        raise UnfitError("NUMBA_DISABLE_JIT is set")
     from . import loops, threads
 
-    return functools.partial(threads.run, loops.compiled(loop, dtype))
+    program = loops.compiled(loop, dtype)
+    return program and functools.partial(threads.run, program)

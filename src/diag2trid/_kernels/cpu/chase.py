@@ -1,129 +1,99 @@
-"""The kernels of `Chase` and `ChaseWithVectors`."""
+"""The kernel of `Chase`, for any step."""
 
-import os
 from typing import Any
 
-import numpy as np
-from numba import types
-
-from ..._algorithms.core.scaling import limits_of
-from ..._algorithms.to_matrix.givens import rotate, settle, start, step
-from ..._types import Array, Arrays
-from . import namespace, sweep
-from .jit import hot, outer
+from ..._algorithms.core.chase import Chase
+from . import sweep
+from .jit import Pointer, at, give_way, look, part, raise_to
 from .job import (
+    BATCH,
     MOST_PIPELINED,
     PROGRESS,
+    STOP,
     THREADS,
     array,
     claim,
     lanes_for,
-    look,
-    raise_to,
     scratch,
-    stopped,
+    turn,
 )
-from .lanes import separate
+from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
 PIPELINE_SIZE = 1536  # rows from which it pays to share one spectrum between threads
 PIPELINE_WIDTH = 256  # nodes in a block then
 PIPELINE_TICKS = 32  # ticks between two reports to the thread behind
 
-give_way = types.ExternalFunction(
-    "SwitchToThread" if os.name == "nt" else "sched_yield", types.int32()
-)
+
+def program(loop: Chase, dtype: str) -> list[int]:
+    return sweep.program(loop.step, dtype)
 
 
-@outer
-def chase(job: Array, dtype: Any) -> None:
-    measure = array(job, 0, dtype), array(job, 1, dtype), array(job, 2, dtype)
-    a, b = array(job, 3, dtype), array(job, 4, dtype)
-    (batch, size), block = a.shape, scratch(sweep.BLOCK, dtype)
-    if batch < job[THREADS] and size >= PIPELINE_SIZE:
-        _pipeline(job, measure, a, b, block)
+@part
+def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
+    n, length = array(job, 0, 0, dtype)[1], array(job, 3, 0, dtype)[1]
+    size, block = (
+        length // program[ROW],
+        scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype),
+    )
+    measure = at(block, program[CARRY] * STRIDE)
+    if job[BATCH] < job[THREADS] and size >= PIPELINE_SIZE:
+        _pipeline(job, program, dtype, n, size, block, measure)
         return
     most = lanes_for(job, sweep.LANES)
-    work = scratch(2 * size * most, dtype).reshape(2, -1)
+    rows = scratch(job, heap, length * most, dtype)
     while True:
-        low, high = claim(job, most, batch)
-        if low == high:
+        low, lanes = claim(job, most, job[BATCH])
+        if not lanes:
             return
-        x, y = work[0, : size * (high - low)], work[1, : size * (high - low)]
-        sweep.run_nodes(
-            job, sweep.part(measure, low, high), 0, measure[0].shape[1], x, y, block
-        )
-        separate(x, a[low:high])
-        separate(y, b[low:high])
+        chase, first = Sweep(program, rows, size * lanes, size, lanes, block), 0
+        while first < n:
+            last = min(first + CAPACITY // lanes, n)
+            sweep.stage(job, dtype, low, lanes, first, last, measure)
+            sweep.insert(job, chase, measure, STRIDE, first, last)
+            first = last
+        turn(rows, length, lanes, lanes, array(job, 3, low, dtype)[0], length)
 
 
-@hot
-def _pipeline(job: Array, measure: Arrays, a: Array, b: Array, block: Array) -> None:
+@part
+def _pipeline(
+    job: Pointer,
+    program: Pointer,
+    dtype: Any,
+    n: int,
+    size: int,
+    block: Pointer,
+    measure: Pointer,
+) -> None:
     """Share each spectrum: a thread takes a block of nodes, and follows the block before it.
 
     A block reports how many rows it has left behind, with its own number in the high bits.
     So the counters can be used in turn: a later report in the same place implies the earlier.
     """
-    n, (batch, size) = measure[0].shape[1], a.shape
-    blocks = -(-n // PIPELINE_WIDTH)
+    blocks = (n + PIPELINE_WIDTH - 1) // PIPELINE_WIDTH
     while True:
-        piece, end = claim(job, 1, batch * blocks)
-        if piece == end:
+        piece, lanes = claim(job, 1, job[BATCH] * blocks)
+        if not lanes:
             return
         i, first = piece // blocks, piece % blocks * PIPELINE_WIDTH
         last = min(first + PIPELINE_WIDTH, n)
         mine, ahead = PROGRESS + piece % MOST_PIPELINED, PROGRESS + (piece - 1) % MOST_PIPELINED
         if piece >= MOST_PIPELINED:  # the counter's last user must have finished
             _await(job, mine, (piece - MOST_PIPELINED + 1) << 32)
-        sweep.load(sweep.part(measure, i, i + 1), first, last, a[i], b[i], block)
-        final = sweep.end_tick(last, size)
-        for begin in range(first, final, PIPELINE_TICKS):
+        chase = Sweep(program, array(job, 3, i, dtype)[0], size, size, lanes, block)
+        sweep.stage(job, dtype, i, lanes, first, last, measure)
+        sweep.load(chase, measure, STRIDE, first, last)
+        begin, final = first, sweep.end_tick(last, size)
+        while begin < final:
             end = min(begin + PIPELINE_TICKS, final)
             if first:
-                _await(job, ahead, ((piece - 1) << 32) + min(end - first, first, size))
-            if stopped(job):
-                return
-            sweep.run_ticks(begin, end, first, last, 1, a[i], b[i], block)
+                _await(job, ahead, ((piece - 1) << 32) + min(end - first, min(first, size)))
+            sweep.run_ticks(job, chase, begin, end, first, last)
             raise_to(job, mine, (piece << 32) + max(end - last + 1, 0))
+            begin = end
         raise_to(job, mine, (piece + 1) << 32)
 
 
-@hot
-def _await(job: Array, counter: int, value: int) -> None:
-    while look(job, counter) < value and not stopped(job):
+@part
+def _await(job: Pointer, counter: int, value: int) -> None:
+    while look(job, counter) < value and not look(job, STOP):
         give_way()
-
-
-@outer
-def chase_with_vectors(job: Array, dtype: Any) -> None:
-    measure = array(job, 0, dtype), array(job, 1, dtype), array(job, 2, dtype)
-    a, b, vectors = array(job, 3, dtype), array(job, 4, dtype), array(job, 5, dtype)
-    batch, n = a.shape
-    while True:
-        i, end = claim(job, 1, batch)
-        if i == end:
-            return
-        accumulate(job, sweep.part(measure, i, end), a[i], b[i], vectors[i].reshape(n, n))
-
-
-@outer
-def accumulate(job: Array, measure: Arrays, a: Array, b: Array, U: Array) -> None:
-    """Fill the rows and the eigenvectors of one spectrum."""
-    limits, zero, moving = limits_of(namespace, a), a.dtype.type(0), np.empty_like(a)
-    U.fill(0)
-    for m in range(len(a)):
-        if stopped(job):
-            return
-        node = measure[0][0, m]
-        (a[m], b[m]), carry = start(node, measure[1][0, m], measure[2][0, m], zero)
-        moving.fill(0)
-        moving[m] = 1
-        for k in range(m + 1):
-            (a[k], b[k]), carry = step(namespace, limits, (a[k], b[k]), node, carry)
-            s = settle(namespace, limits.one if k == m else zero, carry[2])
-            _rotate_rows(carry[1], s, U[k, : m + 1], moving)
-
-
-@hot
-def _rotate_rows(c: float, s: float, resting: Array, moving: Array) -> None:
-    for j in range(len(resting)):
-        resting[j], moving[j] = rotate(c, s, resting[j], moving[j])

@@ -1,129 +1,112 @@
-"""The kernel of the chase's adjoint, in O(n^1.5) memory.
+"""The kernel of the chase's adjoint, for any step, in O(n^1.5) memory.
 
 A first pass keeps the rows as each block of about √n nodes finds them. Then the blocks are
 taken last first: one is run again with the inputs of its steps on tape, and reversed.
 """
 
-import math
 from typing import Any
 
-from ..._algorithms.core.scaling import limits_of
-from ..._algorithms.to_matrix.givens import step_adjoint
-from ..._types import Array
-from . import namespace, sweep
-from .jit import hot, outer
-from .job import array, claim, lanes_for, scratch, stopped
-from .sort import copy
-from .sweep import NODE, get, put
+from ..._types import Arrays
+from . import simd, sweep
+from .jit import Pointer, at, look, part, run
+from .job import BATCH, STOP, array, claim, copy, fill, lanes_for, scratch, turn
+from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
 TAPED_ROWS = 1024  # rows times lanes, so that the tape stays in the cache
 
+RECORD, REVERSE, LEAVE = range(sweep.REST, sweep.REST + 3)
 
-@outer
-def chase_adjoint(job: Array, dtype: Any) -> None:
-    whole = array(job, 0, dtype), array(job, 1, dtype), array(job, 2, dtype)
-    a_bar, b_bar = array(job, 3, dtype), array(job, 4, dtype)
-    nodes_bar, amplitudes_bar = array(job, 5, dtype), array(job, 6, dtype)
-    (batch, n), size = nodes_bar.shape, a_bar.shape[1]
-    width = min(max(32, 8 * math.ceil(math.sqrt(n) / 4)), sweep.CAPACITY)  # nodes in a block
-    lanes = lanes_for(job, min(TAPED_ROWS // n, sweep.CAPACITY // width))
-    blocks = -(-n // width)
-    saved = scratch(blocks * 2 * size * lanes, dtype).reshape(blocks, 2, -1)
-    tape = scratch(6 * width * size * lanes, dtype)
-    bars = scratch(2 * size * lanes, dtype).reshape(2, -1)
-    block, block_bar = scratch(sweep.BLOCK, dtype), scratch(sweep.BLOCK, dtype)
+
+def program(loop: Any, dtype: str) -> list[int]:
+    step = loop.loop.step
+    both = step.row, step.carry
+
+    def record(xp: Any, limits: Any, row: Arrays, carry: Arrays, _: Arrays) -> Any:
+        return *step.advance(xp, limits, row, carry), row + carry
+
+    def reverse(xp: Any, limits: Any, row_bar: Arrays, carry_bar: Arrays, taped: Arrays) -> Any:
+        return step.adjoint(
+            xp, limits, taped[: step.row], taped[step.row :], row_bar, carry_bar
+        )
+
+    return [
+        *sweep.program(step, dtype),
+        simd.compiled(record, dtype, *both, sum(both)),
+        simd.compiled(reverse, dtype, *both, sum(both)),
+        simd.compiled(lambda xp, _, x, *bars: [step.start_adjoint(*bars)], dtype, 2, *both),
+    ]
+
+
+@part
+def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
+    n, length, fields = array(job, 0, 0, dtype)[1], array(job, 3, 0, dtype)[1], program[ROW]
+    size, width = length // fields, 32  # nodes in a block
+    while width * width < 4 * n and width < CAPACITY:
+        width += 8
+    most = lanes_for(job, min(TAPED_ROWS // n, CAPACITY // width))
+    blocks, carries = (n + width - 1) // width, program[CARRY] * STRIDE
+    saved = scratch(job, heap, blocks * length * most, dtype)
+    tape = scratch(job, heap, (fields + program[CARRY]) * width * size * most, dtype)
+    bars = scratch(job, heap, fields * n * most, dtype)  # also of the rows that there are not
+    block = scratch(job, heap, 2 * carries + 3 * STRIDE, dtype)
+    block_bar, measure = at(block, carries), at(block, 2 * carries)
     while True:
-        low, high = claim(job, lanes, batch)
-        if low == high:
+        low, lanes = claim(job, most, job[BATCH])
+        if not lanes:
             return
-        used = high - low
-        length = size * used
-        measure = sweep.part(whole, low, high)
+        state, plane = length * lanes, n * lanes
         for j in range(1, blocks):
-            a, b = saved[j, 0, :length], saved[j, 1, :length]
-            copy(saved[j - 1, 0], a)
-            copy(saved[j - 1, 1], b)
-            sweep.run_nodes(job, measure, (j - 1) * width, j * width, a, b, block)
+            chase = Sweep(program, at(saved, j * state), size * lanes, size, lanes, block)
+            copy(at(chase.rows, -state), chase.rows, state)
+            sweep.stage(job, dtype, low, lanes, (j - 1) * width, j * width, measure)
+            sweep.insert(job, chase, measure, STRIDE, (j - 1) * width, j * width)
 
-        for lane in range(used):
-            for k in range(size):
-                bars[0, k * used + lane] = a_bar[low + lane, k]
-                bars[1, k * used + lane] = b_bar[low + lane, k]
-        for j in range(blocks - 1, -1, -1):
-            if stopped(job):
+        fill(bars, 0.0, fields * plane)
+        for field in range(fields):
+            given = at(array(job, 3, low, dtype)[0], field * size)
+            turn(given, lanes, size, length, at(bars, field * plane), lanes)
+        for ago in range(blocks):
+            if look(job, STOP):
                 return
+            j = blocks - 1 - ago
             first, last = j * width, min((j + 1) * width, n)
-            a, b = saved[j, 0, :length], saved[j, 1, :length]
-            sweep.load(measure, first, last, a, b, block)
-            taped = _record(first, last, used, a, b, block, tape)
-            block_bar.fill(0)
-            _reverse(
-                first, last, used, tape[:taped], block, bars[0, :length], bars[1], block_bar
-            )
-            for lane in range(used):
-                for m in range(first, last):
-                    i = (last - 1 - m) * used + lane
-                    amplitudes_bar[low + lane, m] = block_bar[sweep.P + i]
-                    nodes_bar[low + lane, m] = block_bar[NODE + i]
-                    if m < size:  # the node was also the start of its own row
-                        nodes_bar[low + lane, m] += bars[0, m * used + lane]
+            chase = Sweep(program, at(saved, j * state), size * lanes, size, lanes, block)
+            sweep.stage(job, dtype, low, lanes, first, last, measure)
+            sweep.load(chase, measure, STRIDE, first, last)
+            fill(block_bar, 0.0, carries)
+            _there_and_back(chase, first, last, tape, bars, plane, block_bar)
+
+            top, own = at(block_bar, (last - 1 - first) * lanes), at(bars, first * lanes)
+            tables = (measure, STRIDE, lanes), (own, plane, lanes), (top, STRIDE, -lanes)
+            run(program[LEAVE], last - first, lanes, tables)
+            for field in range(2):
+                result = at(array(job, 4 + field, low, dtype)[0], first)
+                turn(at(measure, field * STRIDE), last - first, lanes, lanes, result, n)
 
 
-@hot
-def _record(
-    first: int, last: int, lanes: int, a: Array, b: Array, block: Array, tape: Array
-) -> int:
-    """Run a loaded block, with six runs on the tape for each tick. Returns the tape used."""
-    size, taped = len(a) // lanes, 0
-    for tick in range(first, sweep.end_tick(last, size)):
-        low, high, offset = sweep.locate(tick, first, last, size, lanes)
-        carries, count = block[offset:], high - low
-        copy(a[low:], tape[taped : taped + count])
-        copy(b[low:], tape[taped + count : taped + 2 * count])
-        for field in range(4):
-            start = taped + (2 + field) * count
-            copy(carries[field * sweep.STRIDE :], tape[start : start + count])
-        taped += 6 * count
-        sweep.run_tick(a[low:high], b[low:high], carries)
-    return taped
-
-
-@hot
-def _reverse(
+@part
+def _there_and_back(
+    chase: Sweep,
     first: int,
     last: int,
-    lanes: int,
-    tape: Array,
-    block: Array,
-    a_bar: Array,
-    b_bar: Array,
-    block_bar: Array,
+    tape: Pointer,
+    bars: Pointer,
+    plane: int,
+    block_bar: Pointer,
 ) -> None:
-    """Pull the cotangents back through a recorded block."""
-    size, taped = len(a_bar) // lanes, len(tape)
-    for tick in range(sweep.end_tick(last, size) - 1, first - 1, -1):
-        low, high, offset = sweep.locate(tick, first, last, size, lanes)
-        taped -= 6 * (high - low)
-        nodes = block[NODE + offset :]
-        _reverse_tick(tape[taped:], nodes, a_bar[low:high], b_bar[low:high], block_bar[offset:])
-
-
-@hot
-def _reverse_tick(
-    tape: Array, nodes: Array, a_bar: Array, b_bar: Array, block_bar: Array
-) -> None:
-    limits, count = limits_of(namespace, tape), len(a_bar)
-    a, b, p = tape, tape[count:], tape[2 * count :]
-    c, s, t = tape[3 * count :], tape[4 * count :], tape[5 * count :]
-    for i in range(count):
-        (a_bar[i], b_bar[i]), node_bar, carry_bar = step_adjoint(
-            namespace,
-            limits,
-            (a[i], b[i]),
-            nodes[i],
-            (p[i], c[i], s[i], t[i]),
-            (a_bar[i], b_bar[i]),
-            get(block_bar, i),
+    """Run a loaded block onto the tape, and pull the cotangents back through it."""
+    program, end = chase.program, sweep.end_tick(last, chase.size)
+    fields = program[ROW] + program[CARRY]
+    for tick in range(first, end):
+        count, top, offset = sweep.locate(chase, tick, first, last)
+        rows, carries = (
+            (at(chase.rows, top), chase.stride, 0),
+            (at(chase.block, offset), STRIDE, 0),
         )
-        put(block_bar, i, carry_bar)
-        block_bar[NODE + i] += node_bar
+        run(program[RECORD], 1, count, (rows, carries, (tape, count, 0)))
+        tape = at(tape, fields * count)
+    for ago in range(end - first):
+        count, top, offset = sweep.locate(chase, end - 1 - ago, first, last)
+        tape = at(tape, -fields * count)
+        rows, carries = (at(bars, top), plane, 0), (at(block_bar, offset), STRIDE, 0)
+        run(program[REVERSE], 1, count, (rows, carries, (tape, count, 0)))

@@ -1,205 +1,94 @@
-"""The kernels of `Fold` and of its adjoint, for any recurrence.
+"""The kernel of `Fold`, for any recurrence.
 
 A thread takes some points of one matrix, and runs down its rows with the points in SIMD
-lanes. A *block* is one flat array with a field for each number of a point and of its state.
+lanes. A *block* has a field for each number of a point, and then of its state.
 """
 
 from typing import Any
 
-import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-from ..._algorithms.core.loops import Recurrence
-from ..._algorithms.core.scaling import limits_of
-from ..._types import Array
-from . import namespace
-from .jit import hot, inner, outer
-from .job import array, claim, scratch, stopped
-from .sort import copy
+from ..._algorithms.core.loops import Fold, Recurrence
+from ..._types import Arrays
+from . import simd
+from .jit import Pointer, at, part, run
+from .job import BATCH, array, claim, copy, scratch
 
 WIDTH = 128  # points in a block
-STRIDE = WIDTH + 8  # between fields; a constant tells the compiler that they do not overlap
-TAPED = 32  # points in a block of the adjoint, which stores their states at every row
+STRIDE = WIDTH + 16  # between its fields
+
+ROW, POINT, STATE, RESTART, STEP, REST = range(1, 7)  # how the program of a recurrence begins
 
 
-def _places(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    first, stride, fields = builder.gep(data, [args[1]]), args[2], len(signature.args[3])
-    return [builder.gep(first, [builder.mul(stride, stride.type(f))]) for f in range(fields)]
+def program(loop: Fold, dtype: str) -> list[int]:
+    recurrence = loop.recurrence
+
+    def step(xp: Any, limits: Any, state: Arrays, point: Arrays, row: Arrays) -> Any:
+        return [recurrence.step(xp, limits, row[-1], row[:-1], point, state)]
+
+    state = len(recurrence.start)
+    return [
+        recurrence.row,
+        recurrence.point,
+        state,
+        simd.compiled(lambda *_: [recurrence.start], dtype, state),
+        simd.compiled(step, dtype, *groups(recurrence)),
+    ]
 
 
-@intrinsic
-def get(_: Any, x: Any, i: Any, stride: Any, like: Any) -> Any:
-    """(x[i], x[i + stride], ...), a tuple as long as ``like``."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [builder.load(p) for p in _places(context, builder, signature, args)]
-        return context.make_tuple(builder, signature.return_type, values)
-
-    return types.UniTuple(x.dtype, len(like))(x, types.intp, types.intp, like), emit
+def groups(recurrence: Recurrence) -> tuple[int, ...]:
+    """A state, a point, and a row with its number."""
+    return len(recurrence.start), recurrence.point, simd.Shared(recurrence.row + 1)
 
 
-@intrinsic
-def put(_: Any, x: Any, i: Any, stride: Any, values: Any) -> Any:
-    """Store a tuple where `get` finds it."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = _places(context, builder, signature, args)
-        for value, place in zip(cgutils.unpack_tuple(builder, args[3]), places, strict=True):
-            builder.store(value, place)
-
-    return types.void(x, types.intp, types.intp, types.UniTuple(x.dtype, len(values))), emit
-
-
-def template(recurrence: Recurrence) -> tuple[tuple[float, ...], ...]:
-    """A row, a point and the first state, whose lengths compiled code takes as constants."""
-    return (0.0,) * recurrence.row, (0.0,) * recurrence.point, recurrence.start
-
-
-@inner
-def load_rows(job: Array, dtype: Any, matrix: int, rows: Array, fields: int) -> None:
-    """Copy the rows of a matrix, a field after the other."""
-    n = len(rows) // fields
+@part
+def load_rows(job: Pointer, dtype: Any, matrix: int, fields: int, rows: Pointer) -> None:
+    """Copy the rows of a matrix, a field after the other, and then number them."""
+    n = array(job, 0, matrix, dtype)[1]
     for field in range(fields):
-        copy(array(job, field, dtype)[matrix], rows[field * n : (field + 1) * n])
+        copy(array(job, field, matrix, dtype)[0], at(rows, field * n), n)
+    for k in range(n):
+        rows[fields * n + k] = k
 
 
-@inner
-def restart(like: Any, block: Array, used: int) -> int:
-    """Set the first state, and repeat the last point to fill the SIMD lanes. Their number."""
-    lanes = -(-used // 8) * 8
-    for i in range(used, lanes):
-        put(block, i, STRIDE, get(block, used - 1, STRIDE, like[1]))
-    for field in range(len(like[2])):
-        first = (len(like[1]) + field) * STRIDE
-        block[first : first + lanes].fill(like[2][field])
-    return lanes
-
-
-@hot
-def run_rows(
-    step: Any, like: Any, rows: Array, low: int, high: int, block: Array, lanes: int
+@part
+def load(
+    job: Pointer,
+    dtype: Any,
+    first: int,
+    fields: int,
+    matrix: int,
+    low: int,
+    used: int,
+    x: Pointer,
 ) -> None:
-    """The loop that takes nearly all the time. It must stay one that LLVM vectorises."""
-    limits, n, state = (
-        limits_of(namespace, block),
-        len(rows) // len(like[0]),
-        len(like[1]) * STRIDE,
-    )
-    for k in range(low, high):
-        number, row = block.dtype.type(k), get(rows, k, n, like[0])
-        for i in range(lanes):
-            point, old = get(block, i, STRIDE, like[1]), get(block, state + i, STRIDE, like[2])
-            put(block, state + i, STRIDE, step(namespace, limits, number, row, point, old))
+    """Copy some points of the job's arrays, from the ``first`` of them on, to a block."""
+    for field in range(fields):
+        copy(at(array(job, first + field, matrix, dtype)[0], low), at(x, field * STRIDE), used)
 
 
-@inner
-def _load_points(
-    job: Array, dtype: Any, like: Any, matrix: int, low: int, used: int, block: Array
-) -> int:
-    for field in range(len(like[1])):
-        points = array(job, len(like[0]) + field, dtype)[matrix]
-        copy(points[low:], block[field * STRIDE : field * STRIDE + used])
-    return restart(like, block, used)
+@part
+def run_rows(program: Pointer, rows: Pointer, n: int, block: Pointer, lanes: int) -> None:
+    """Take the points of a block from their first state to their last."""
+    state = at(block, program[POINT] * STRIDE), STRIDE, 0
+    run(program[RESTART], 1, lanes, (state,))
+    run(program[STEP], n, lanes, (state, (block, STRIDE, 0), (rows, n, 1)))
 
 
-def forward(recurrence: Recurrence) -> Any:
-    """The kernel of `Fold` for a recurrence."""
-    step, like = recurrence.step, template(recurrence)
-    operands, fields = recurrence.row + recurrence.point, len(recurrence.start)
-
-    def fold(job: Array, dtype: Any) -> None:
-        n, (batch, m) = array(job, 0, dtype).shape[1], array(job, operands, dtype).shape
-        rows = np.empty(len(like[0]) * n, dtype)
-        block, parts = scratch((len(like[1]) + fields) * STRIDE, dtype), -(-m // WIDTH)
-        while True:
-            first, last = claim(job, 1 + WIDTH // m, batch * parts)
-            if first == last:
-                return
-            for piece in range(first, last):
-                matrix, low = piece // parts, piece % parts * WIDTH
-                used = min(WIDTH, m - low)
-                load_rows(job, dtype, matrix, rows, len(like[0]))
-                lanes = _load_points(job, dtype, like, matrix, low, used, block)
-                run_rows(step, like, rows, 0, n, block, lanes)
-                for field in range(fields):
-                    result = array(job, operands + field, dtype)[matrix]
-                    copy(block[(len(like[1]) + field) * STRIDE :], result[low : low + used])
-
-    fold.__name__ = fold.__qualname__ = f"fold_{step.__name__}"
-    return outer(fold)
-
-
-def backward(recurrence: Recurrence) -> Any:
-    """The kernel of its adjoint, in O(n) memory. A thread takes a whole matrix."""
-    step, adjoint, like = recurrence.step, recurrence.adjoint, template(recurrence)
-    across, fields = recurrence.row, len(recurrence.start)
-    bars, state = across + recurrence.point, recurrence.point * STRIDE
-    results, x_bar = bars + fields, state + fields * STRIDE
-
-    def unfold(job: Array, dtype: Any) -> None:
-        n, (batch, m) = array(job, 0, dtype).shape[1], array(job, bars, dtype).shape
-        rows, block = np.empty(across * n, dtype), scratch(x_bar + STRIDE, dtype)
-        tape = scratch(n * fields * TAPED, dtype).reshape(n, fields * TAPED)
-        sums = scratch(n * across * TAPED, dtype).reshape(n, across * TAPED)
-        while True:
-            matrix, end = claim(job, 1, batch)
-            if matrix == end:
-                return
-            load_rows(job, dtype, matrix, rows, across)
-            sums.fill(0)
-            for low in range(0, m, TAPED):
-                if stopped(job):
-                    return
-                used = min(TAPED, m - low)
-                lanes = _load_points(job, dtype, like, matrix, low, used, block)
-                _record(step, like, rows, block, lanes, tape)
-                block[state:].fill(0)
-                for field in range(fields):
-                    first = state + field * STRIDE
-                    copy(
-                        array(job, bars + field, dtype)[matrix, low:],
-                        block[first : first + used],
-                    )
-                _reverse(adjoint, like, rows, block, used, tape, sums)
-                copy(
-                    block[x_bar:], array(job, results + across, dtype)[matrix, low : low + used]
-                )
-            for field in range(across):
-                result = array(job, results + field, dtype)[matrix]
-                for k in range(n):
-                    result[k] = sums[k, field * TAPED : (field + 1) * TAPED].sum()
-
-    unfold.__name__ = unfold.__qualname__ = f"unfold_{step.__name__}"
-    return outer(unfold)
-
-
-@hot
-def _record(step: Any, like: Any, rows: Array, block: Array, lanes: int, tape: Array) -> None:
-    for k in range(len(tape)):
-        states = tape[k]
-        for i in range(lanes):
-            put(states, i, TAPED, get(block, len(like[1]) * STRIDE + i, STRIDE, like[2]))
-        run_rows(step, like, rows, k, k + 1, block, lanes)
-
-
-@hot
-def _reverse(
-    adjoint: Any, like: Any, rows: Array, block: Array, lanes: int, tape: Array, sums: Array
-) -> None:
-    """The block holds the state's cotangent, and after it that of the point's first number."""
-    limits, state = limits_of(namespace, block), len(like[1]) * STRIDE
-    x_bar, gains = block[state + len(like[2]) * STRIDE :], len(like[0])
-    for k in range(len(tape) - 1, -1, -1):
-        number, row = block.dtype.type(k), get(rows, k, len(tape), like[0])
-        states, row_bars = tape[k], sums[k]
-        for i in range(lanes):
-            point, bar = get(block, i, STRIDE, like[1]), get(block, state + i, STRIDE, like[2])
-            old = get(states, i, TAPED, like[2])
-            row_bar, gained, bar = adjoint(namespace, limits, number, row, point, old, bar)
-            put(block, state + i, STRIDE, bar)
-            x_bar[i] += gained
-            for field in range(gains):
-                row_bars[field * TAPED + i] += row_bar[field]
+@part
+def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
+    across, point, fields = program[ROW], program[POINT], program[STATE]
+    n, m = array(job, 0, 0, dtype)[1], array(job, across, 0, dtype)[1]
+    rows, parts = scratch(job, heap, (across + 1) * n, dtype), (m + WIDTH - 1) // WIDTH
+    block = scratch(job, heap, (point + fields) * STRIDE, dtype)
+    while True:
+        first, count = claim(job, 1 + 4 * WIDTH // m, job[BATCH] * parts)
+        if not count:
+            return
+        for piece in range(first, first + count):
+            matrix, low = piece // parts, piece % parts * WIDTH
+            used = min(WIDTH, m - low)
+            load_rows(job, dtype, matrix, across, rows)
+            load(job, dtype, across, point, matrix, low, used, block)
+            run_rows(program, rows, n, block, used)
+            for field in range(fields):
+                result = array(job, across + point + field, matrix, dtype)[0]
+                copy(at(block, (point + field) * STRIDE), at(result, low), used)

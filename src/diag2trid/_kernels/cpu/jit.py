@@ -1,26 +1,43 @@
-"""How functions are compiled, and kept on disk."""
+"""How Numba compiles a kernel, and the few things that a kernel does which it has no word for.
 
-import contextlib
-import functools
-import zlib
+Numba compiles only what goes round the formulas: which thread takes what, and where it lies.
+That code works on bare pointers, calls each formula by its address, and needs nothing of Python
+or of Numba to run. So one compilation serves every step and every recurrence.
+"""
+
+import sys
 from collections.abc import Callable
-from pathlib import Path
-from types import SimpleNamespace
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
+import numba
+import numpy as np
+from llvmlite import binding, ir
 from numba import types
-from numba.core.caching import FunctionCache
-from numba.core.ccallback import CFunc
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
+
+from . import machine
+
+Pointer = Any  # to floats or integers
+Table = tuple[Pointer, int, int]  # see `simd`
+
+_WORD = ir.IntType(64)
+_SETTINGS = (
+    "OPT",
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+)  # of Numba's, those that change its output
+_C_LIBRARY = "llvm.", "malloc", "calloc", "free", "sched_yield", "SwitchToThread", "diag2trid"
 
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
-    """Code that only ever runs as part of a kernel, and is optimised and emitted there.
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """Code that we optimise and emit ourselves, once it is whole.
 
-    Numba would do both for each function, and again for every function that calls it,
-    which takes several times as long.
+    Numba would do both for each function, and again for every function that calls it. Should
+    these private names change, it does so again, and only time is lost.
     """
 
     codegen = SimpleNamespace(set_env=lambda *_: None)
@@ -32,56 +49,158 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
         return 0
 
 
-class _PartCompiler(Compiler):  # type: ignore[misc]
+class _Compiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
-        self.state.library = _Part(self.state.targetctx.codegen(), "diag2trid")
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "diag2trid")
         return super().define_pipelines()
 
 
-# Division must not test for zero, or no loop is vectorised. There is no fast-math.
-OUTER = {"error_model": "numpy", "pipeline_class": _PartCompiler, "no_cfunc_wrapper": True}
-INNER = {**OUTER, "forceinline": True}
-outer, inner = register_jitable(**OUTER), register_jitable(**INNER)
-
-# For loops that allocate nothing: counting references would cost more than a short pass.
-hot = register_jitable(**OUTER, _nrt=False)
+_OPTIONS = {"error_model": "numpy", "pipeline_class": _Compiler, "_nrt": False}
+part = register_jitable(**_OPTIONS, no_cfunc_wrapper=True)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, except that a full disk or a damaged file only costs a compilation."""
+def c_function(name: str, function: Callable[[int], int], *modules: str) -> int:
+    """The address of a function of one address. ``modules`` have all that it calls."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return codegen.magic_tuple(), _checksum()  # Numba watches the function's file alone
+    def build() -> Any:
+        compiled = numba.cfunc(types.int64(types.int64), **_OPTIONS)(function)
+        module = machine.parse(compiled.inspect_llvm())
+        for value in *module.functions, *module.global_variables:
+            if value.name == compiled.native_name:
+                value.name = name
+            elif not value.is_declaration:
+                value.linkage = "internal"
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling, tuning.loop_vectorization = False, True
+        builder = binding.create_pass_builder(machine.target(), tuning)
+        builder.getModulePassManager().run(module, builder)
+        for other in module.functions:
+            if other.is_declaration and not other.name.startswith(_C_LIBRARY):
+                raise RuntimeError(f"the kernel {name} needs {other.name}, of Numba's runtime")
+        return module
 
-    def load_overload(self, *args: Any) -> Any:
-        try:
-            return super().load_overload(*args)
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *args: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(*args)
+    # The code is taken as it is in memory, since the files may have been upgraded since.
+    loaded = [_contents(tuple(_names(module))) for module in (__name__, *modules)]
+    settings = [repr(getattr(numba.config, setting)) for setting in _SETTINGS]
+    return machine.load(name, repr((loaded, settings, sys.version, numba.__version__)), build)
 
 
-@functools.cache
-def _checksum() -> int:
-    """Of all the source that goes into a kernel."""
-    here = Path(__file__).parent
-    files = [*here.rglob("*.py"), *here.parents[1].glob("_algorithms/**/*.py")]
-    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files)))
+def _names(module: str) -> list[tuple[str, Any]]:
+    return [(name, x) for name, x in vars(sys.modules[module]).items() if name[:2] != "__"]
 
 
-def c_function(name: str, function: Callable[[int], int]) -> Any:
-    """A function of one address as machine code, which any thread can run without the GIL."""
-    function.__name__ = function.__qualname__ = name  # this names its symbol and its files
-    compiled: Any = CFunc(function, ((types.int64,), types.int64), {}, {"error_model": "numpy"})
-    with contextlib.suppress(OSError, RuntimeError):  # no source, or nowhere to write
-        compiled._cache = _Cache(function)
-    compiled.compile()
-    return compiled
+def _contents(x: Any) -> Any:
+    """Code and constants, without anything that varies by process."""
+    if isinstance(x, CodeType):
+        return x.co_code, x.co_names, _contents(x.co_consts)
+    if isinstance(x, tuple):
+        return [_contents(y) for y in x]
+    if isinstance(x, np.ndarray):
+        return x.tobytes()
+    if isinstance(x, int | float | str | np.dtype):
+        return repr(x)
+    function = getattr(x, "__dict__", {}).get("__wrapped__", x)
+    return _contents(function.__code__) if isinstance(function, FunctionType) else None
+
+
+@intrinsic
+def pointer(_: Any, address: Any, dtype: Any) -> Any:
+    """An integer as a pointer to numbers of this type."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(dtype.dtype)(types.int64, dtype), emit
+
+
+@intrinsic
+def itemsize(_: Any, dtype: Any) -> Any:
+    return types.int64(dtype), lambda *_: _WORD(dtype.dtype.bitwidth // 8)
+
+
+@intrinsic
+def at(_: Any, x: Any, i: Any) -> Any:
+    """The pointer to x[i]."""
+    return x(x, types.int64), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
+def stack(_: Any) -> Any:
+    """The address of eight zero words on the stack of the calling function."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(_WORD, 8), zfill=True)
+        return builder.ptrtoint(room, _WORD)
+
+    return types.int64(), emit
+
+
+def _call(builder: Any, address: Any, result: Any, values: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [x.type for x in values])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+
+@intrinsic
+def call(_: Any, function: Any, argument: Any) -> Any:
+    """Call the function at an address, from a word to a word."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, args[0], _WORD, [args[1]])
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def run(_: Any, formula: Any, turns: Any, lanes: Any, tables: Any) -> Any:
+    """Call a loop of `simd` on a tuple of tables."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        parts = (
+            cgutils.unpack_tuple(builder, x) for x in cgutils.unpack_tuple(builder, args[3])
+        )
+        _call(builder, args[0], ir.VoidType(), [*args[1:3], *(x for xs in parts for x in xs)])
+
+    return types.void(types.int64, types.int64, types.int64, tables), emit
+
+
+@intrinsic
+def look(_: Any, counters: Any, i: Any) -> Any:
+    """A counter, and with it all that its last writer did before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "acquire", 8)
+
+    return types.int64(counters, types.int64), emit
+
+
+@intrinsic
+def add(_: Any, counters: Any, i: Any, amount: Any) -> Any:
+    """Add to a counter in one indivisible move, and return what it was."""
+    return types.int64(counters, types.int64, types.int64), _atomic("add")
+
+
+@intrinsic
+def raise_to(_: Any, counters: Any, i: Any, value: Any) -> Any:
+    """Likewise, for the maximum."""
+    return types.int64(counters, types.int64, types.int64), _atomic("max")
+
+
+def _atomic(operation: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw(
+            operation, builder.gep(args[0], [args[1]]), args[2], "acq_rel"
+        )
+
+    return emit
+
+
+malloc = types.ExternalFunction("malloc", types.int64(types.int64))
+calloc = types.ExternalFunction("calloc", types.int64(types.int64, types.int64))
+free = types.ExternalFunction("free", types.void(types.int64))
+give_way = types.ExternalFunction(
+    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
+)

@@ -1,23 +1,19 @@
 """A job: one call of a kernel, as the integers that all its threads share.
 
 Every kernel takes just the address of its job, so Python and XLA can call the same machine
-code. Each thread claims the next piece of work until none is left.
+code. Each thread claims the next piece of work until none is left. A job points to a *program*:
+the address of the kernel, and then the sizes and the addresses of the formulas that it is to run.
 """
 
 from typing import Any
 
-import numba
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from ..._types import Array
-from .jit import inner
+from .jit import Pointer, add, at, free, itemsize, look, malloc, part, pointer, raise_to
 
 MOST_ARRAYS, MOST_PIPELINED = 20, 64
 
-THREADS, OPTION, BATCH, OPERANDS, ARRAYS = range(5)  # set by the caller
+THREADS, PROGRAM, BATCH, OPERANDS, ARRAYS = range(5)  # set by the caller
 STOP = ARRAYS + 2 * MOST_ARRAYS  # before it, an address and a length for each array
 NEXT = STOP + 16  # on another cache line
 PROGRESS = NEXT + 16
@@ -26,81 +22,67 @@ LENGTH = PROGRESS + MOST_PIPELINED
 INTERRUPTED, OUT_OF_MEMORY = 1, 2  # why to stop
 
 
-@intrinsic
-def pointer(_: Any, address: Any) -> Any:
-    """An integer as a pointer."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], cgutils.voidptr_t)
-
-    return types.voidptr(types.int64), emit
+@part
+def array(job: Pointer, i: int, problem: int, dtype: Any) -> tuple[Pointer, int]:
+    """One problem's part of an operand or, after those, of a result; and its length."""
+    length = job[ARRAYS + 2 * i + 1]
+    return at(pointer(job[ARRAYS + 2 * i], dtype), problem * length), length
 
 
-@inner
-def at(address: int) -> Array:
-    """The job at this address."""
-    return numba.carray(pointer(address), LENGTH, np.int64)
+@part
+def scratch(job: Pointer, heap: Pointer, length: int, dtype: Any) -> Pointer:
+    """Work space that starts on a cache line. If there is none, no more work can be claimed.
+
+    ``heap`` holds the latest that this thread has taken, and each holds the one before.
+    """
+    address = malloc(length * itemsize(dtype) + 72)
+    if address:
+        pointer(address, np.int64)[0] = heap[0]
+        heap[0] = address
+    else:
+        raise_to(job, STOP, OUT_OF_MEMORY)
+    return pointer((address + 71) & -64, dtype)
 
 
-@inner
-def array(job: Array, i: int, dtype: Any) -> Array:
-    """An operand or, after those, a result; of shape (batch, length)."""
-    shape = job[BATCH], job[ARRAYS + 2 * i + 1]
-    return numba.carray(pointer(job[ARRAYS + 2 * i]), shape, dtype)
+@part
+def release(heap: Pointer) -> None:
+    """Free all scratch."""
+    while heap[0]:
+        address = heap[0]
+        heap[0] = pointer(address, np.int64)[0]
+        free(address)
 
 
-@inner
-def scratch(length: int, dtype: Any) -> Array:
-    """Work space that starts on a cache line, so that no SIMD load need straddle two."""
-    memory = np.empty(length + 16, dtype)
-    start = -np.int64(memory.ctypes.data) % 64 // memory.itemsize
-    return memory[start : start + length]
+@part
+def claim(job: Pointer, count: int, total: int) -> tuple[int, int]:
+    """The first of the next pieces, and how many: 0 when all are taken or work must stop."""
+    first = total if look(job, STOP) else add(job, NEXT, count)
+    return first, max(min(count, total - first), 0)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    counters = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.gep(counters.data, [args[1]])
-
-
-@intrinsic
-def look(_: Any, counters: Any, index: Any) -> Any:
-    """A counter, and with it all that its last writer did before."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, args), "acquire", 8)
-
-    return types.int64(counters, types.intp), emit
-
-
-def _atomic(operation: str) -> Any:
-    @intrinsic
-    def change(_: Any, counters: Any, index: Any, amount: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = _address(context, builder, signature, args)
-            return builder.atomic_rmw(operation, address, args[2], "acq_rel")
-
-        return types.int64(counters, types.intp, types.int64), emit
-
-    return change
-
-
-# Each changes a counter in one indivisible move, and returns what it was.
-add, raise_to = _atomic("add"), _atomic("max")
-
-
-@inner
-def stopped(job: Array) -> bool:
-    return bool(look(job, STOP))
-
-
-@inner
-def claim(job: Array, count: int, total: int) -> tuple[int, int]:
-    """The range of the next ``count`` pieces: empty when all are taken or work must stop."""
-    first = total if stopped(job) else min(add(job, NEXT, count), total)
-    return first, min(first + count, total)
-
-
-@inner
-def lanes_for(job: Array, most: int) -> int:
+@part
+def lanes_for(job: Pointer, most: int) -> int:
     """How many spectra to take side by side, so that every thread gets some."""
-    return max(1, min(most, -(-int(job[BATCH]) // int(job[THREADS]))))
+    return max(1, min(most, (job[BATCH] + job[THREADS] - 1) // job[THREADS]))
+
+
+@part
+def copy(source: Pointer, target: Pointer, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@part
+def fill(target: Pointer, value: float, count: int) -> None:
+    for i in range(count):
+        target[i] = value
+
+
+@part
+def turn(
+    source: Pointer, rows: int, columns: int, stride: int, target: Pointer, step: int
+) -> None:
+    """Transpose. The rows are ``stride`` apart in the source, and ``step`` in the target."""
+    for j in range(columns):
+        for i in range(rows):
+            target[j * step + i] = source[i * stride + j]

@@ -8,84 +8,74 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.scaling import limits_of
-from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, count_step, midpoint, newton
-from ..._types import Array
-from . import namespace
-from .fold import STRIDE, WIDTH, get, load_rows, put, restart, run_rows, template
-from .jit import hot, outer
-from .job import array, claim, scratch, stopped
+from ..._algorithms.core.loops import Fold
+from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, Search, midpoint, newton
+from ..._types import Arrays
+from . import fold, simd
+from .fold import STRIDE, WIDTH
+from .jit import Pointer, at, look, part, run
+from .job import BATCH, STOP, array, claim, scratch
 
-_LIKE = template(COUNT)
+BEGIN, ADVANCE = fold.REST, fold.REST + 1
 
-# The fields for each eigenvalue sought. The first five are what `newton` calls a search.
-LOW, HIGH, X, LAST, LEFT, RANK, OWN, PLACE, COUNTED, TOTAL, END = range(0, 11 * STRIDE, STRIDE)
-_SEARCH, _KEPT = (0.0,) * 5, (0.0,) * 8
+# The fields for each eigenvalue sought. `newton` calls those from LOW to LEFT a search.
+OWN, RANK, LOW, HIGH, X, LAST, LEFT, PLACE, COUNTED, TOTAL, END = range(0, 11 * STRIDE, STRIDE)
 
 
-@outer
-def search(job: Array, dtype: Any) -> None:
-    own, ranks = array(job, 2, dtype), array(job, 3, dtype)
-    lows, highs, found = array(job, 4, dtype), array(job, 5, dtype), array(job, 6, dtype)
-    (batch, n), limits = found.shape, limits_of(namespace, found)
-    rows, parts = np.empty(3 * n, dtype), -(-n // WIDTH)
-    sought, block = scratch(END, dtype), scratch(6 * STRIDE, dtype)
-    sought.fill(1)
-    sources = np.empty(WIDTH, np.uintp)
+def program(loop: Search, dtype: str) -> list[int]:
+    def begin(xp: Any, limits: Any, x: Arrays) -> Any:
+        return [(*x[:4], midpoint(xp, limits, *x[2:4]), 0, CREDIT)]
+
+    def advance(xp: Any, limits: Any, x: Arrays) -> Any:
+        return [(*x[:2], *newton(xp, limits, x[1], x[2:7], *x[8:]))]
+
+    steps = (simd.compiled(formula, dtype, END // STRIDE) for formula in (begin, advance))
+    return [*fold.program(Fold(COUNT), dtype), *steps]
+
+
+@part
+def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
+    n = array(job, 0, 0, dtype)[1]
+    rows, parts = scratch(job, heap, 4 * n, dtype), (n + WIDTH - 1) // WIDTH
+    sought = scratch(job, heap, END + 6 * STRIDE, dtype)
+    block, sources = at(sought, END), scratch(job, heap, WIDTH, np.int32)
     while True:
-        piece, end = claim(job, 1, batch * parts)
-        if piece == end:
+        piece, count = claim(job, 1, job[BATCH] * parts)
+        if not count:
             return
-        i, first = piece // parts, piece % parts * WIDTH
-        load_rows(job, dtype, i, rows, 3)
-        active = min(WIDTH, n - first)
-        for lane in range(active):
-            j = first + lane
-            low, high = lows[i, j], highs[i, j]
-            x = midpoint(namespace, limits, low, high)
-            start = low, high, x, dtype(0), dtype(CREDIT), ranks[i, j], own[i, j], dtype(lane)
-            put(sought, lane, STRIDE, start)
-        while not stopped(job):
-            active = _retire(sought, active, found[i, first:])
+        matrix, first = piece // parts, piece % parts * WIDTH
+        active, found = min(WIDTH, n - first), at(array(job, 6, matrix, dtype)[0], first)
+        fold.load_rows(job, dtype, matrix, 3, rows)
+        fold.load(job, dtype, 2, 4, matrix, first, active, sought)
+        for i in range(active):
+            sought[PLACE + i] = i
+        run(program[BEGIN], 1, active, ((sought, STRIDE, 0),))
+        while not look(job, STOP):
+            active = _retire(sought, active, found)
             if not active:
                 break
-            _advance(rows, sought, active, block, sources)
+            last = 0
+            for i in range(active):  # each distinct point once
+                x, own = sought[X + i], sought[OWN + i]
+                last += (i > 0) & ((x != sought[X + i - 1]) | (own != sought[OWN + i - 1]))
+                block[last], block[STRIDE + last], sources[i] = x, own, last
+            fold.run_rows(program, rows, n, block, last + 1)
+            for i in range(active):
+                sought[COUNTED + i] = block[4 * STRIDE + sources[i]]
+                sought[TOTAL + i] = block[5 * STRIDE + sources[i]]
+            run(program[ADVANCE], 1, active, ((sought, STRIDE, 0),))
 
 
-@hot
-def _retire(sought: Array, active: int, found: Array) -> int:
+@part
+def _retire(sought: Pointer, active: int, found: Pointer) -> int:
     """Move finished searches to the result, and close up the rest. Their number."""
     kept = 0
     for i in range(active):
         if not sought[X + i] < sought[HIGH + i]:
-            found[int(sought[PLACE + i])] = sought[HIGH + i]
+            found[np.int64(sought[PLACE + i])] = sought[HIGH + i]
             continue
         if kept < i:
-            put(sought, kept, STRIDE, get(sought, i, STRIDE, _KEPT))
+            for field in range(0, COUNTED, STRIDE):
+                sought[field + kept] = sought[field + i]
         kept += 1
     return kept
-
-
-@hot
-def _advance(rows: Array, sought: Array, active: int, block: Array, sources: Array) -> None:
-    """Count once at each distinct point, and take a step in every search."""
-    last = np.uintp(0)
-    for i in range(active):
-        point = sought[X + i], sought[OWN + i]
-        last += np.uintp(i > 0 and point != get(block, last, STRIDE, point))
-        put(block, last, STRIDE, point)
-        sources[i] = last
-    lanes = restart(_LIKE, block, np.intp(last) + 1)
-    run_rows(count_step, _LIKE, rows, 0, len(rows) // 3, block, lanes)
-    counts, totals = block[4 * STRIDE :], block[5 * STRIDE :]
-    for i in range(active):
-        sought[COUNTED + i], sought[TOTAL + i] = counts[sources[i]], totals[sources[i]]
-
-    limits = limits_of(namespace, block)
-    for i in range(-(-active // 8) * 8):  # whole SIMD registers; the spare places are unused
-        old, count, total = (
-            get(sought, i, STRIDE, _SEARCH),
-            sought[COUNTED + i],
-            sought[TOTAL + i],
-        )
-        put(sought, i, STRIDE, newton(namespace, limits, sought[RANK + i], old, count, total))

@@ -1,4 +1,4 @@
-"""The stable order of spectra that lie side by side, by three keys.
+"""The kernel of `Sort`: the stable order of spectra that lie side by side, by up to three keys.
 
 Many short spectra go through Batcher's bitonic network, which orders all lanes at once and
 without a branch. It sorts integers that hold the leading bits of the first key and then the
@@ -9,126 +9,116 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array, Arrays
-from .jit import hot, inner, outer
-from .job import OPERANDS, array, claim, lanes_for, scratch
+from ..._algorithms.core.loops import Sort
+from .jit import Pointer, at, part
+from .job import BATCH, OPERANDS, array, claim, lanes_for, scratch, turn
 
+LANES = 32
 FEW_LANES, LONG = 4, 2048  # from which, and up to which, the network is quicker
 MAGNITUDE = 2**63 - 1
-PLACE = 2**18 - 1  # the bits for a flat place, enough for 128 long spectra
+PLACE = 2**16 - 1  # the bits for a flat place, enough for `LANES` long spectra
 
 
-@outer
-def sort_batch(job: Array, dtype: Any) -> None:
-    """The kernel of `Sort`."""
-    keys, places = job[OPERANDS], array(job, job[OPERANDS], np.int32)
-    batch, n = places.shape
-    most = lanes_for(job, 32 if n <= LONG else 1)
-    work = np.empty((3, n * most), dtype)
+def program(loop: Sort, dtype: str) -> list[int]:
+    return []
+
+
+@part
+def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
+    keys, n = job[OPERANDS], array(job, 0, 0, dtype)[1]
+    most = lanes_for(job, LANES if n <= LONG else 1)
+    x, places = scratch(job, heap, keys * n * most, dtype), workspace(job, heap, n, most)
     while True:
-        low, high = claim(job, most, batch)
-        lanes = high - low
+        low, lanes = claim(job, most, job[BATCH])
         if not lanes:
             return
         for key in range(keys):
-            spectra = array(job, key, dtype)[low:high]
-            for k in range(n):
-                for lane in range(lanes):
-                    work[key, k * lanes + lane] = spectra[lane, k]
-        size = n * lanes
-        flat = order((work[0, :size], work[keys // 2, :size], work[keys - 1, :size]), lanes)
+            turn(array(job, key, low, dtype)[0], lanes, n, n, at(x, key * n * lanes), lanes)
+        order(x, keys, n * lanes, n, lanes, places)
+        result = array(job, keys, low, np.int32)[0]
         for lane in range(lanes):
             for k in range(n):
-                places[low + lane, k] = flat[k * lanes + lane] // np.uint32(lanes)
+                result[lane * n + k] = np.uint32(places[k * lanes + lane]) // np.uint32(lanes)
 
 
-@outer
-def order(keys: Arrays, lanes: int) -> Array:
-    """For each flat place, the flat place that its entry comes from."""
-    size = len(keys[0])
-    places, tied = np.empty(size, np.uint32), np.empty(lanes, np.int64)
-    for i in range(size):
-        places[i] = i
-    tied.fill(1)
-    if lanes >= FEW_LANES and size <= LONG * lanes:
-        _by_leading_bits(keys[0], scratch(size, np.int64), places, tied)
+@part
+def workspace(job: Pointer, heap: Pointer, n: int, lanes: int) -> Pointer:
+    """Room for the places of `order`, and after them for its own work."""
+    return scratch(job, heap, n * lanes + lanes + 2 * n, np.int64)
+
+
+@part
+def order(x: Pointer, keys: int, stride: int, n: int, lanes: int, places: Pointer) -> None:
+    """For each flat place, find the one that its entry comes from. The keys are fields of x."""
+    size = n * lanes
+    tied, network = at(places, size), lanes >= FEW_LANES and n <= LONG
+    if network:
+        _by_leading_bits(x, size, lanes, places, tied)
     for lane in range(lanes):
-        if tied[lane]:
-            work = np.empty(2 * size // lanes, np.uint32)
-            _merge_sort(keys, places[lane::lanes], work[: size // lanes], work[size // lanes :])
-    return places
+        if not network or tied[lane]:
+            work = at(tied, lanes)
+            for k in range(n):
+                work[k] = k * lanes + lane
+            work = _merge_sort(x, keys, stride, n, work, at(work, n))
+            for k in range(n):
+                places[k * lanes + lane] = work[k]
 
 
-@hot
-def _by_leading_bits(key: Array, x: Array, places: Array, tied: Array) -> None:
-    lanes = len(tied)
-    for i in range(len(x)):
+@part
+def _by_leading_bits(key: Pointer, size: int, lanes: int, x: Pointer, tied: Pointer) -> None:
+    """A length that is no power of two counts as filled up with infinities that never move."""
+    for i in range(size):
         bits = np.float64(key[i] + 0.0).view(np.int64)  # the sum turns −0 into 0
         x[i] = (bits ^ (bits >> 63 & MAGNITUDE)) & ~PLACE | i  # in the order of the floats
-    _network(x, lanes)
-    for i in range(len(x)):
-        places[i] = x[i] & PLACE
-    tied.fill(0)
-    for start in range(lanes, len(x), lanes):
-        before, after = x[start - lanes :], x[start:]
-        for lane in range(lanes):
-            tied[lane] |= before[lane] | PLACE == after[lane] | PLACE
+    half = 1
+    while half * lanes < size:
+        reach = half
+        while reach:
+            for k in range(size // lanes):
+                # First fold each block, whose halves are in order. Then halve the reach.
+                other = k ^ (2 * half - 1 if reach == half else reach)
+                if other < k:
+                    low, high = at(x, other * lanes), at(x, k * lanes)
+                    for i in range(lanes):
+                        y, z = low[i], high[i]
+                        low[i], high[i] = min(y, z), max(y, z)
+            reach >>= 1
+        half *= 2
+    for lane in range(lanes):
+        tied[lane] = 0
+    for k in range(1, size // lanes):
+        for i in range(lanes):
+            tied[i] |= x[(k - 1) * lanes + i] | PLACE == x[k * lanes + i] | PLACE
+    for i in range(size):
+        x[i] &= PLACE
 
 
-@inner
-def _network(x: Array, lanes: int) -> None:
-    """A length that is no power of two counts as filled up with infinities that never move."""
-    width = 2 * lanes
-    while width < 2 * len(x):
-        for start in range(0, len(x), width):  # fold each block, whose halves are in order
-            for low in range(start, start + width // 2, lanes):
-                high = 2 * start + width - lanes - low
-                _exchange(x[low:], x[high : high + lanes])
-        reach = width // 4
-        while reach >= lanes:
-            for high in range(reach, len(x), 2 * reach):
-                _exchange(x[high - reach :], x[high : high + reach])
-            reach //= 2
-        width *= 2
-
-
-@inner
-def _exchange(low: Array, high: Array) -> None:
-    for i in range(len(high)):
-        low[i], high[i] = min(low[i], high[i]), max(low[i], high[i])
-
-
-@hot
-def _merge_sort(keys: Arrays, places: Array, source: Array, target: Array) -> None:
-    n, width = len(places), 1
-    copy(places, source)
+@part
+def _merge_sort(
+    x: Pointer, keys: int, stride: int, n: int, source: Pointer, target: Pointer
+) -> Pointer:
+    """Sort the places in ``source``. Returns which of the two then holds them."""
+    width = 1
     while width < n:
-        for start in range(0, n, 2 * width):
+        start = 0
+        while start < n:
             middle, end = min(start + width, n), min(start + 2 * width, n)
-            i, j, k = np.uintp(start), np.uintp(middle), np.uintp(start)
-            if middle < end and _precedes(keys, source[middle], source[middle - 1]):
-                while i < np.uintp(middle) and j < np.uintp(end):
-                    left, right = source[i], source[j]
-                    second = _precedes(keys, right, left)
-                    target[k] = right if second else left
-                    i, j, k = i + np.uintp(not second), j + np.uintp(second), k + np.uintp(1)
-            rest = np.intp(k) + middle - np.intp(i)
-            copy(source[np.intp(i) :], target[np.intp(k) : rest])
-            copy(source[np.intp(j) :], target[rest:end])
+            i, j = start, middle
+            for k in range(start, end):
+                second = i == middle
+                if i < middle and j < end:
+                    second = _precedes(x, keys, stride, source[j], source[i])
+                target[k] = source[j if second else i]
+                i, j = i + 1 - second, j + second
+            start = end
         source, target, width = target, source, 2 * width
-    copy(source, places)
+    return source
 
 
-@inner
-def _precedes(keys: Arrays, i: int, j: int) -> bool:
-    x, y, z = keys
-    if x[i] != x[j]:
-        return bool(x[i] < x[j])
-    return bool(y[i] < y[j] or (y[i] == y[j] and (z[i] < z[j] or (z[i] == z[j] and i < j))))
-
-
-@inner
-def copy(source: Array, target: Array) -> None:
-    """Fill ``target``. Numba's own assignment to a slice is several times slower."""
-    for i in range(len(target)):
-        target[i] = source[i]
+@part
+def _precedes(x: Pointer, keys: int, stride: int, i: int, j: int) -> bool:
+    for _ in range(keys - 1):
+        if x[i] != x[j]:
+            break
+        i, j = i + stride, j + stride
+    return bool(x[i] < x[j])

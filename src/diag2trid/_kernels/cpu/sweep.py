@@ -1,114 +1,97 @@
 """The compiled wavefront: a block of nodes passes down the rows, a tick at a time.
 
 Several spectra can go side by side, as *lanes*: entry k of lane l is at k · lanes + l. A
-block's nodes are stored last first, so the steps of a tick are one contiguous run in
-every array, and a block is small enough to stay in the first-level cache.
+block's carries are stored last first, so the steps of a tick are one contiguous run in
+every field, and a block is small enough to stay in the first-level cache.
 """
 
-from ..._algorithms.core.scaling import limits_of
-from ..._algorithms.to_matrix.givens import start, step
-from ..._types import Array, Arrays
-from . import formulas, namespace  # noqa: F401
-from .jit import hot, inner
-from .job import stopped
+from typing import Any, NamedTuple
 
-LANES = 64  # spectra side by side
+from ..._algorithms.core.chase import Step
+from . import simd
+from .jit import Pointer, at, look, part, run
+from .job import STOP, array, turn
+
+LANES = 32  # spectra side by side
 CAPACITY = 512  # nodes times lanes in a block
+STRIDE = CAPACITY + 16  # between its fields; a power of two would crowd the cache
 
-# A block is one flat array with five fields. That their offsets are constants tells the
-# compiler that they do not overlap; that they are not powers of two spares the cache.
-STRIDE = CAPACITY + 16
-P, C, S, T, NODE = (field * STRIDE for field in range(5))
-BLOCK = 5 * STRIDE
+ROW, CARRY, OWN, ENTER, TICK, REST = range(1, 7)  # how the program of every chase begins
 
 
-@inner
-def get(block: Array, i: int) -> tuple[float, float, float, float]:
-    """The carry at this place of a block."""
-    return block[P + i], block[C + i], block[S + i], block[T + i]
+def program(step: Step, dtype: str) -> list[int]:
+    def start(xp: Any, measure: Any) -> Any:
+        return step.start(xp, *measure)
+
+    return [
+        step.row,
+        step.carry,
+        simd.compiled(lambda xp, _, row, x: start(xp, x)[:1], dtype, step.row, 3),
+        simd.compiled(lambda xp, _, carry, x: start(xp, x)[1:], dtype, step.carry, 3),
+        simd.compiled(step.advance, dtype, step.row, step.carry),
+    ]
 
 
-@inner
-def put(block: Array, i: int, carry: tuple[float, ...]) -> None:
-    """Set the carry at this place of a block."""
-    block[P + i], block[C + i], block[S + i], block[T + i] = carry
+class Sweep(NamedTuple):
+    """A chase under way."""
+
+    program: Pointer
+    rows: Pointer
+    stride: int  # between their fields
+    size: int
+    lanes: int
+    block: Pointer
 
 
-@inner
-def part(measure: Arrays, low: int, high: int) -> Arrays:
-    """Some spectra of a batch."""
-    return measure[0][low:high], measure[1][low:high], measure[2][low:high]
+@part
+def stage(
+    job: Pointer, dtype: Any, low: int, lanes: int, first: int, last: int, x: Pointer
+) -> None:
+    """Lay nodes first..last−1 of the job's measure side by side, in fields `STRIDE` apart."""
+    for field in range(3):
+        spectra, n = array(job, field, low, dtype)
+        turn(at(spectra, first), lanes, last - first, n, at(x, field * STRIDE), lanes)
 
 
-@inner
-def locate(tick: int, first: int, last: int, size: int, lanes: int) -> tuple[int, int, int]:
-    """A tick of nodes first..last−1: its start and end in the rows, its start in the block."""
-    low = max(0, tick - last + 1)
-    high = min(tick // 2, tick - first, size - 1) + 1
-    return low * lanes, high * lanes, (last - 1 - tick + low) * lanes
+@part
+def load(sweep: Sweep, measure: Pointer, stride: int, first: int, last: int) -> None:
+    """Start nodes first..last−1 of each lane, and their own rows. ``measure`` is at the first."""
+    program, lanes = sweep.program, sweep.lanes
+    given, own = (measure, stride, lanes), (at(sweep.rows, first * lanes), sweep.stride, 0)
+    run(program[OWN], 1, max(min(last, sweep.size) - first, 0) * lanes, (own, given))
+    top = at(sweep.block, (last - 1 - first) * lanes)
+    run(program[ENTER], last - first, lanes, ((top, STRIDE, -lanes), given))
 
 
-@inner
+@part
 def end_tick(last: int, size: int) -> int:
     """The tick after node last−1 has passed its final row."""
     return last + min(last, size) - 1
 
 
-@hot
-def load(measure: Arrays, first: int, last: int, a: Array, b: Array, block: Array) -> None:
-    """Start nodes first..last−1 of each lane, and their own rows."""
-    nodes, amplitudes, rescales = measure
-    lanes = len(nodes)
-    zero = nodes.dtype.type(0)
-    for m in range(first, last):
-        place, own_a, own_b = block[(last - 1 - m) * lanes :], a[m * lanes :], b[m * lanes :]
-        x, y, z = nodes[:, m], amplitudes[:, m], rescales[:, m]
-        for lane in range(lanes):
-            place[NODE + lane] = x[lane]
-            put(place, lane, start(x[lane], y[lane], z[lane], zero)[1])
-        for lane in range(min(lanes, len(own_a))):
-            own_a[lane], own_b[lane] = start(x[lane], y[lane], z[lane], zero)[0]
+@part
+def locate(sweep: Sweep, tick: int, first: int, last: int) -> tuple[int, int, int]:
+    """A tick of nodes first..last−1: its steps, its start in the rows and that in the block."""
+    low, lanes = max(0, tick - last + 1), sweep.lanes
+    high = min(tick >> 1, min(tick - first, sweep.size - 1)) + 1
+    return (high - low) * lanes, low * lanes, (last - 1 - tick + low) * lanes
 
 
-@hot
-def run_tick(a: Array, b: Array, block: Array) -> None:
-    """The loop that takes nearly all the time. It must stay one that LLVM vectorises."""
-    limits = limits_of(namespace, a)
-    for i in range(len(a)):
-        row, carry = step(namespace, limits, (a[i], b[i]), block[NODE + i], get(block, i))
-        a[i], b[i] = row
-        put(block, i, carry)
-
-
-@hot
-def run_ticks(
-    begin: int, end: int, first: int, last: int, lanes: int, a: Array, b: Array, block: Array
-) -> None:
+@part
+def run_ticks(job: Pointer, sweep: Sweep, begin: int, end: int, first: int, last: int) -> None:
     """Run ticks begin..end−1 of a loaded block."""
-    size = len(a) // lanes
     for tick in range(begin, end):
-        low, high, offset = locate(tick, first, last, size, lanes)
-        run_tick(a[low:high], b[low:high], block[offset:])
+        if look(job, STOP):
+            return
+        count, top, offset = locate(sweep, tick, first, last)
+        rows, carries = at(sweep.rows, top), at(sweep.block, offset)
+        run(sweep.program[TICK], 1, count, ((rows, sweep.stride, 0), (carries, STRIDE, 0)))
 
 
-@hot
-def run_nodes(
-    job: Array,
-    measure: Arrays,
-    first: int,
-    last: int,
-    a: Array,
-    b: Array,
-    block: Array,
+@part
+def insert(
+    job: Pointer, sweep: Sweep, measure: Pointer, stride: int, first: int, last: int
 ) -> None:
-    """Insert nodes first..last−1 of each lane into the rows."""
-    lanes = len(measure[0])
-    width = CAPACITY // lanes
-    for low in range(first, last, width):
-        high = min(low + width, last)
-        load(measure, low, high, a, b, block)
-        end = end_tick(high, len(a) // lanes)
-        for tick in range(low, end, 1024):
-            if stopped(job):
-                return
-            run_ticks(tick, min(tick + 1024, end), low, high, lanes, a, b, block)
+    """Take a block of nodes all the way."""
+    load(sweep, measure, stride, first, last)
+    run_ticks(job, sweep, first, end_tick(last, sweep.size), first, last)

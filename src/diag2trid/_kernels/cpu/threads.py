@@ -17,8 +17,9 @@ import numpy as np
 
 from ..._algorithms.core.loops import Loop, Sort
 from ..._types import Array, Arrays
+from ..work import steps
 from . import job as layout
-from .loops import option, pieces, steps
+from .loops import Program, pieces
 
 STEPS_PER_THREAD = 150_000  # fewer take less time than it takes to start a thread
 STEPS_UNWATCHED = 50_000_000  # more take too long to go without looking for Ctrl-C
@@ -26,7 +27,7 @@ STEPS_UNWATCHED = 50_000_000  # more take too long to go without looking for Ctr
 _ZEROS = bytes(8 * layout.LENGTH)
 
 
-def run(kernel: Any, loop: Loop, operands: Arrays, most_threads: int | None) -> Arrays:
+def run(program: Program, loop: Loop, operands: Arrays, most_threads: int | None) -> Arrays:
     """The results of a loop. ``most_threads`` defaults to ``OMP_NUM_THREADS``."""
     batch, lengths = operands[0].shape[:-1], [x.shape[-1] for x in operands]
     dtype = np.int32 if type(loop) is Sort else operands[0].dtype
@@ -36,17 +37,17 @@ def run(kernel: Any, loop: Loop, operands: Arrays, most_threads: int | None) -> 
 
     problems = math.prod(batch)
     work = problems * steps(loop, lengths)
-    threads = count(work, most_threads)
-    if threads > problems:
-        threads = max(1, min(threads, problems * pieces(loop, lengths)))
-    job = array.array("q", (threads, option(loop), problems, len(operands)))
+    threads = (
+        wanted(loop, problems, lengths, most_threads) if work >= 2 * STEPS_PER_THREAD else 1
+    )
+    job = array.array("q", (threads, program.address, problems, len(operands)))
     for x in arrays:
         job.extend((_address(x), x.shape[-1]))
     job.frombytes(_ZEROS)
     if threads == 1 and work <= STEPS_UNWATCHED:
-        kernel.ctypes(job.buffer_info()[0])
+        program.call(job.buffer_info()[0])
     else:
-        _share(kernel, job, arrays, joins_in=work <= STEPS_UNWATCHED)
+        _share(program, job, arrays, joins_in=work <= STEPS_UNWATCHED)
     if job[layout.STOP] == layout.OUT_OF_MEMORY:
         raise MemoryError("diag2trid could not allocate its work arrays.")
     return results
@@ -59,7 +60,7 @@ def _address(x: Array) -> int:
         return int(x.ctypes.data)
 
 
-def _share(kernel: Any, job: Any, arrays: list[Array], joins_in: bool) -> None:
+def _share(program: Program, job: Any, arrays: list[Array], joins_in: bool) -> None:
     """Run a job on its threads.
 
     Python handles signals in the main thread, between calls. So in a long run the caller
@@ -67,7 +68,7 @@ def _share(kernel: Any, job: Any, arrays: list[Array], joins_in: bool) -> None:
     """
 
     def work(_: list[Array]) -> None:  # the arrays must outlive an interrupted caller
-        kernel.ctypes(job.buffer_info()[0])
+        program.call(job.buffer_info()[0])
 
     helpers = []
     try:
@@ -84,6 +85,12 @@ def _share(kernel: Any, job: Any, arrays: list[Array], joins_in: bool) -> None:
     except BaseException:
         job[layout.STOP] = layout.INTERRUPTED
         raise
+
+
+def wanted(loop: Loop, problems: int, lengths: list[int], most: int | None) -> int:
+    """The threads for a batch: no more than have work to do."""
+    worthwhile = count(problems * steps(loop, lengths), most)
+    return max(1, min(worthwhile, problems * pieces(loop, lengths)))
 
 
 def count(work: int, most: int | None) -> int:

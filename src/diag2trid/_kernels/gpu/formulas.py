@@ -1,74 +1,110 @@
-"""The functions of `_algorithms`, as Triton compiles them."""
+"""An elementwise formula as a function that Triton compiles, written out from its listing.
 
-from __future__ import annotations
+The function is named by a hash of its text, so Triton's cache cannot take it for another.
+"""
 
 import functools
 import hashlib
-import inspect
-import sys
+import linecache
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any
 
 import triton
 import triton.language as tl
 
-from ..._algorithms.core import scaling
-from ..._algorithms.core.scaling import Limits
-from ..._algorithms.to_matrix import givens
-from . import namespace
-from .annotations import Array
+from ..._algorithms.core.chase import Step
+from ..._algorithms.core.loops import Recurrence
+from ..._algorithms.to_spectrum.sturm import midpoint, narrow
+from ..._types import Arrays
+from ..listing import COMPARISONS, Symbols, record
+from . import bits
+
+_SIGNS = COMPARISONS | {"add": "+", "subtract": "-", "multiply": "*"}
+_SIGNS |= {"bitwise_and": "&", "bitwise_or": "|"}
+_FORMS = {name: f"{{}} {sign} {{}}" for name, sign in _SIGNS.items()} | {
+    "input": "x{}[{}]",
+    "negative": "-{}",
+    "invert": "~{}",
+    "absolute": "tl.abs({})",
+    "where": "tl.where({}, {}, {})",
+    "fma": "tl.fma({}, {}, {})",
+    "exponent": "exponent({})",
+    "exp2": "exp2({})",
+    "normalizer": "normalizer({})",
+}
+_BY_TYPE = {  # Triton's own float32 root and quotient are approximate
+    "float32": {"sqrt": "tl.sqrt_rn({})", "divide": "tl.div_rn({}, {})"},
+    "float64": {"sqrt": "tl.sqrt({})", "divide": "{} / {}"},
+}
+
+
+def written(formula: Callable[..., Any], dtype: str, *groups: int) -> Any:
+    """``formula(xp, limits, *tuples)`` as a function of the tuples, whose tensors are alike."""
+    listing, forms, body = record(formula, Symbols(dtype), groups), _FORMS | _BY_TYPE[dtype], ""
+    for line, (name, operands) in listing.lines.items():
+        if name == "constant":
+            value = f"tl.full(x0[0].shape, float('{float(operands[0])!r}'), tl.{dtype})"
+        else:
+            value = forms[name].format(*(x if name == "input" else f"v{x}" for x in operands))
+        body += f"    v{line} = {value}\n"
+    results = ("".join(f"v{line}, " for line in group) for group in listing.results)
+    body += f"    return {', '.join(f'({group})' for group in results)}\n"
+
+    name = f"formula_{hashlib.sha256(body.encode()).hexdigest()[:24]}"
+    text = f"def {name}({', '.join(f'x{i}' for i in range(len(groups)))}):\n{body}"
+    linecache.cache[name] = (
+        len(text),
+        None,
+        text.splitlines(True),
+        name,
+    )  # Triton reads it there
+    scope = {"__name__": __name__, "tl": tl} | {key: getattr(bits, key) for key in bits.__all__}
+    exec(compile(text, name, "exec"), scope)
+    return triton.jit(scope[name])
 
 
 @functools.cache
-def _scope(module: str) -> dict[str, Any]:
-    """A module's own code objects, with other globals.
-
-    Triton looks up callees and annotations in a function's globals. Its interpreter also
-    wants ``tl`` there, and writes to them.
-    """
-    scope = {"__name__": module, "tl": tl}
-    scope |= dict.fromkeys(
-        ["Array", "Arrays", "Namespace", "Limits", "tuple"], tl.constexpr(None)
-    )
-    for name, function in vars(sys.modules[module]).items():
-        if isinstance(function, FunctionType) and function.__module__ == module:
-            scope[name] = triton.jit(FunctionType(function.__code__, scope))
-    return scope
-
-
-def compilable(formula: Callable[..., Any]) -> Any:
-    """A formula, as a function that a kernel can call."""
-    return _scope(formula.__module__)[formula.__name__]
-
-
-start, step = compilable(givens.start), compilable(givens.step)
-step_adjoint = compilable(givens.step_adjoint)
+def of_step(step: Step, dtype: str, backwards: bool) -> dict[str, Any]:
+    """The constants that make the kernels of `chase` those of this step."""
+    both = step.row, step.carry
+    constants = {
+        "START": written(lambda xp, _, measure: step.start(xp, *measure), dtype, 3),
+        "ADVANCE": written(step.advance, dtype, *both),
+    }
+    if backwards:
+        leave: Any = step.start_adjoint
+        constants["ADJOINT"] = written(step.adjoint, dtype, *both, *both)  # type: ignore[arg-type]
+        constants["LEAVE"] = written(lambda xp, _, *bars: [leave(*bars)], dtype, *both)
+    return constants
 
 
 @functools.cache
-def version(formula: Callable[..., Any]) -> str:
-    """A digest of the source behind a formula, which each kernel takes as a constant.
+def of_recurrence(recurrence: Recurrence, dtype: str, backwards: bool) -> dict[str, Any]:
+    """Likewise for the kernels of `fold`. A row has its number last."""
+    fields, adjoint = len(recurrence.start), recurrence.adjoint
 
-    Triton's own cache key misses functions that are reached through an argument.
-    """
-    modules = sys.modules[formula.__module__], scaling, namespace
-    return hashlib.sha256("".join(map(inspect.getsource, modules)).encode()).hexdigest()
+    def step(xp: Any, limits: Any, row: Arrays, *others: Arrays) -> Any:
+        return [recurrence.step(xp, limits, row[-1], row[:-1], *others)]
 
+    def reverse(xp: Any, limits: Any, row: Arrays, *others: Arrays) -> Any:
+        assert adjoint
+        row_bar, gained, before = adjoint(xp, limits, row[-1], row[:-1], *others)
+        return row_bar, [gained], before
 
-@triton.jit
-def typed(values: tl.constexpr, like: Array) -> Array:
-    """The limits in a pointer's type. Triton takes a bare float for float32 if it fits."""
-    dtype: tl.constexpr = like.dtype.element_ty
-    return Limits(
-        tl.full((), values[0], dtype),
-        tl.full((), values[1], dtype),
-        tl.full((), values[2], dtype),
-        tl.full((), values[3], dtype),
-        tl.full((), values[4], dtype),
-        tl.full((), values[5], dtype),
-        tl.full((), values[6], dtype),
-        tl.full((), values[7], dtype),
-        tl.full((), values[8], dtype),
-        tl.full((), values[9], dtype),
+    groups = recurrence.row + 1, recurrence.point, fields
+    constants = {
+        "START": written(lambda *_: [recurrence.start], dtype, recurrence.point),
+        "STEP": written(step, dtype, *groups),
+    }
+    return constants | (
+        {"ADJOINT": written(reverse, dtype, *groups, fields)} if backwards else {}
     )
+
+
+@functools.cache
+def of_search(dtype: str) -> dict[str, Any]:
+    """What `fold.search` needs besides."""
+    return {
+        "MIDPOINT": written(lambda xp, limits, x: [[midpoint(xp, limits, *x)]], dtype, 2),
+        "NARROW": written(lambda xp, _, x: [narrow(xp, *x)], dtype, 5),
+    }

@@ -1,21 +1,22 @@
-"""Each loop as one launch: its tile, its memory and its arguments. No value is read."""
+"""How each loop is launched: its tile, its memory and its arguments. No value is read."""
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
 import triton
 
-from ..._algorithms.core.loops import Adjoint, Chase, Fold, Loop
-from ..._algorithms.core.scaling import limits_of
-from ..._algorithms.to_matrix import givens
+from ..._algorithms.core.chase import Chase
+from ..._algorithms.core.loops import Adjoint, Fold, Loop, Recurrence
 from ..._algorithms.to_spectrum.sturm import COUNT
 from ..._types import Array, Arrays
 from . import chase, fold, formulas
 
 POINTS = 128  # in a program of a loop over rows
 REGISTERS = 168  # for a thread; left to itself, NVIDIA's assembler takes fewer and spills
+SCRATCH = 2**30  # bytes for an adjoint's tapes, unless a single problem needs more
 MANY = 8192  # spectra that fill a large GPU with a thread each
 
 
@@ -51,14 +52,15 @@ def run(loop: Loop, tensors: Arrays, _: object = None, tile: Tile | None = None)
     if not batch:
         return tuple(x.new_empty((*x.shape[:-1], length)) for length in lengths)
     flat = [y.reshape(batch, y.shape[-1]) for y in tensors]
+    inner = loop.loop if isinstance(loop, Adjoint) else loop
     with torch.cuda.device(x.device) if x.is_cuda else contextlib.nullcontext():
-        if isinstance(loop, Chase | Adjoint):
-            size = loop.size if isinstance(loop, Chase) else flat[3].shape[1]
-            results = _chase(
-                flat, size, tile or tile_for(batch, x.shape[-1], size, warp_size(x))
-            )
+        if isinstance(inner, Chase):
+            tile = tile or tile_for(batch, x.shape[-1], inner.size, warp_size(x))
+            results = (_chase if inner is loop else _chase_adjoint)(inner, tile, flat)
+        elif isinstance(inner, Fold) and inner is not loop:
+            results = _fold_adjoint(inner.recurrence, flat)
         else:
-            results = _over_rows(loop, [y.contiguous() for y in flat], len(lengths))
+            results = _over_rows(loop, flat, len(lengths))
     return tuple(y.reshape(*x.shape[:-1], y.shape[-1]) for y in results)
 
 
@@ -71,15 +73,11 @@ def warp_size(x: Array) -> int:
     )
 
 
-def launch(
-    kernel: Any, programs: int, threads: int, formula: Any, *args: Any, **constants: Any
-) -> None:
+def launch(kernel: Any, programs: int, threads: int, *args: Any, **constants: Any) -> None:
     """Launch a kernel. Products are not fused, so that it rounds as the plain code does."""
     x = args[0][0] if isinstance(args[0], tuple) else args[0]
     kernel[(programs,)](
         *args,
-        LIMITS=tuple(limits_of(torch, x)),
-        VERSION=formulas.version(formula),
         **constants,
         num_warps=max(1, threads // warp_size(x)),
         enable_fp_fusion=False,
@@ -87,48 +85,107 @@ def launch(
     )
 
 
-def _chase(tensors: list[Array], size: int, tile: Tile) -> Arrays:
-    """The rows or, given their cotangents too, those of the nodes and the amplitudes."""
-    (batch, n), measure = tensors[0].shape, torch.stack([x.T for x in tensors[:3]]).contiguous()
-    programs = triton.cdiv(batch, tile.lanes)
-    if len(tensors) == 3:
-        kernel, results = chase.forward, measure.new_empty(2, size, batch)
-        args = [results, batch, n, size]
-    else:
-        # Segments of about √n nodes keep both the saved rows and the tape within O(n^1.5).
-        count = max(1, math.isqrt(n // 2) // tile.width)
-        saved = measure.new_empty(triton.cdiv(n, count * tile.width), 2, size, batch)
-        tapes = measure.new_empty(
-            programs, count, size + tile.width, chase.TAPED.value, *tile[:2]
-        )
-        rows_bar = torch.stack([x.T for x in tensors[3:]]).contiguous()
-        kernel, results = chase.backward, measure.new_empty(2, n, batch)
-        args = [rows_bar, results, saved, tapes, batch, n, size, count]
+def type_name(x: Array) -> str:
+    return str(x.dtype).removeprefix("torch.")
+
+
+def _in_chunks(
+    function: Callable[..., Arrays], tensors: list[Array], need: int, lanes: int
+) -> Arrays:
+    """Run so many ``lanes`` of problems at a time as there is room for, if each has this need."""
+    count = max(1, SCRATCH // (need * lanes * tensors[0].element_size())) * lanes
+    if count >= len(tensors[0]):
+        return function(*tensors)
+    parts = [function(*chunk) for chunk in zip(*(x.split(count) for x in tensors), strict=True)]
+    return tuple(map(torch.cat, zip(*parts, strict=True)))
+
+
+def _launch_chase(kernel: Any, loop: Chase, tile: Tile, given: Arrays, *args: Any) -> None:
+    measure = torch.stack([x.T for x in given]).contiguous()
+    constants = formulas.of_step(loop.step, type_name(measure), kernel is chase.backward)
     shape = {"LANES": tile.lanes, "WIDTH": tile.width, "SHUFFLE": tile.shuffle}
-    launch(kernel, programs, tile.lanes * tile.width, givens.step, measure, *args, **shape)
-    return results[0].T, results[1].T
+    programs = triton.cdiv(len(given[0]), tile.lanes)
+    launch(kernel, programs, tile.lanes * tile.width, measure, *args, **constants, **shape)
+
+
+def _chase(loop: Chase, tile: Tile, measure: list[Array]) -> Arrays:
+    batch, n = measure[0].shape
+    rows = measure[0].new_empty(*loop.lengths(), batch)
+    _launch_chase(chase.forward, loop, tile, tuple(measure), rows, batch, n, loop.size)
+    return (rows.T,)
+
+
+def _chase_adjoint(loop: Chase, tile: Tile, tensors: list[Array]) -> Arrays:
+    """Segments of about √n nodes keep both the saved rows and the tape within O(n^1.5)."""
+    n, length = tensors[0].shape[1], tensors[3].shape[1]
+    count = max(1, math.isqrt(n // 2) // tile.width)
+    segments = triton.cdiv(n, count * tile.width)
+    reel = (loop.size + tile.width) * (loop.step.row + loop.step.carry) * tile.width
+
+    def chunk(*tensors: Array) -> Arrays:
+        batch, empty = len(tensors[0]), tensors[0].new_empty
+        bar = tensors[3].T.clone(memory_format=torch.contiguous_format)
+        results, saved = empty(2, n, batch), empty(segments, length, batch)
+        tapes = empty(triton.cdiv(batch, tile.lanes), count, reel * tile.lanes)
+        sizes = batch, n, loop.size, count, length * batch, reel * tile.lanes
+        _launch_chase(
+            chase.backward, loop, tile, tensors[:3], bar, results, saved, tapes, *sizes
+        )
+        return results[0].T, results[1].T
+
+    return _in_chunks(
+        chunk, tensors, (segments + 1) * length + count * reel + 5 * n, tile.lanes
+    )
+
+
+def _alike(tensors: Any) -> Arrays:
+    """Triton compiles afresh for a pointer that is not aligned as the last one was."""
+    return tuple(
+        x.clone() if x.data_ptr() % 16 else x for x in map(torch.Tensor.contiguous, tensors)
+    )
 
 
 def _over_rows(loop: Loop, tensors: list[Array], count: int) -> Arrays:
-    kernel, recurrence = (
-        (fold.fold, loop.recurrence) if isinstance(loop, Fold) else (fold.search, COUNT)
+    dtype, recurrence = (
+        type_name(tensors[0]),
+        loop.recurrence if isinstance(loop, Fold) else COUNT,
     )
-    # Triton compiles afresh for a pointer that is not aligned as the last one was.
-    tensors = [x.clone() if x.data_ptr() % 16 else x for x in tensors]
-    rows, points = tuple(tensors[: recurrence.row]), tuple(tensors[recurrence.row :])
-    (batch, m), results = (
-        points[0].shape,
-        tuple(torch.empty_like(points[0]) for _ in range(count)),
-    )
-    args = rows, points, results, batch, rows[0].shape[1], m
-    steps = {"STEP": formulas.compilable(recurrence.step), "START": recurrence.start}
+    kernel, constants = fold.fold, formulas.of_recurrence(recurrence, dtype, False)
+    if not isinstance(loop, Fold):
+        kernel, constants = fold.search, constants | formulas.of_search(dtype)
+    rows, points = _alike(tensors[: recurrence.row]), _alike(tensors[recurrence.row :])
+    (batch, m), n = points[0].shape, rows[0].shape[1]
+    results, programs = points[0].new_empty(count, batch, m), triton.cdiv(batch * m, POINTS)
     launch(
-        kernel,
-        triton.cdiv(batch * m, POINTS),
-        POINTS,
-        recurrence.step,
-        *args,
-        **steps,
-        POINTS=POINTS,
+        kernel, programs, POINTS, rows, points, results, batch, n, m, **constants, POINTS=POINTS
     )
-    return results
+    return tuple(results)
+
+
+def _fold_adjoint(recurrence: Recurrence, tensors: list[Array]) -> Arrays:
+    across, bars, warp = (
+        recurrence.row,
+        recurrence.row + recurrence.point,
+        warp_size(tensors[0]),
+    )
+    n, m = tensors[0].shape[1], tensors[-1].shape[1]
+    tape = n * len(recurrence.start) * warp
+    need = max(tape + across * n, 1)  # of a program
+    shares = max(1, min(triton.cdiv(m, warp), SCRATCH // (need * tensors[0].element_size())))
+    constants = formulas.of_recurrence(recurrence, type_name(tensors[0]), True)
+
+    def chunk(*tensors: Array) -> Arrays:
+        x, batch = _alike(tensors), len(tensors[0])
+        sums, x_bar = x[0].new_zeros(batch, shares, across, n), torch.empty_like(x[-1])
+        args = (
+            x[:across],
+            x[across:bars],
+            x[bars:],
+            sums,
+            x_bar,
+            x[0].new_empty(batch, shares, tape),
+        )
+        launch(fold.unfold, batch * shares, warp, *args, n, m, shares, **constants, POINTS=warp)
+        return *sums.sum(1).unbind(1), x_bar
+
+    return _in_chunks(chunk, tensors, shares * need, 1)

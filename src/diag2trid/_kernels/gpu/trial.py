@@ -1,61 +1,75 @@
 """Small cases that cross a tile's boundary, through a kernel and through the plain code."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 import torch
 
-from ..._algorithms.core.loops import Adjoint, Chase, Fold, Loop
+from ..._algorithms.core.chase import Chase
+from ..._algorithms.core.loops import Adjoint, Fold, Loop
+from ..._algorithms.core.scaling import limits_of
 from ..._algorithms.plain import EagerBackend
 from ..._algorithms.to_spectrum.sturm import BOUND
-from ..._types import Arrays
+from ..._types import Array, Arrays
 from ..ufuncs.namespace import NUMPY
 from . import launch
 
 
-def compare(loop: Loop, dtype: torch.dtype, device: torch.device) -> None:
-    """Raise unless the kernels of this loop's family give what NumPy does."""
-    like = torch.empty(0, dtype=dtype, device=device)
-    for case, given, tile in _cases(loop, launch.warp_size(like)):
-        arrays = [x.astype(str(dtype).removeprefix("torch.")) for x in given]
+def compare(loop: Loop, dtype: str, device: str) -> None:
+    """Raise unless the kernel of this loop's family gives what NumPy does.
+
+    A chase is held to it entry by entry, however small. The others are sums that may cancel.
+    """
+    like, limits = torch.empty(0, device=device), limits_of(NUMPY, np.empty(0, dtype))
+    for case, given, tile in _cases(loop, launch.warp_size(like), limits.normal):
+        arrays = [x.astype(dtype) for x in given]
         with np.errstate(all="ignore"):
             expected = EagerBackend(NUMPY).plain(case, *arrays)
-            found = launch.run(
-                case, tuple(torch.from_numpy(x).to(device) for x in arrays), tile=tile
-            )
+            tensors = tuple(torch.from_numpy(x).to(device) for x in arrays)
+            found = launch.run(case, tensors, tile=tile)
         for x, y in zip(found, expected, strict=True):
-            bound = 64 * np.finfo(y.dtype).eps * np.abs(y).max()
-            if not (np.abs(x.cpu().numpy() - y) <= bound).all():
+            size = np.abs(y) if isinstance(case, Chase) else np.abs(y).max(-1, keepdims=True)
+            if not (np.abs(x.cpu().numpy() - y) <= 64 * limits.eps * size + limits.tiny).all():
                 name = type(case).__name__
                 raise RuntimeError(
                     f"the {name} kernel disagrees with the plain code in {dtype}"
                 )
 
 
-def _cases(loop: Loop, warp: int) -> Iterator[tuple[Loop, Arrays, launch.Tile | None]]:
-    def uniform(*shape: int) -> Arrays:
-        return tuple(random.uniform(0.5, 1, shape))
+def _cases(
+    loop: Loop, warp: int, normal: float
+) -> Iterator[tuple[Loop, Arrays, launch.Tile | None]]:
+    def uniform(*shape: int) -> Array:
+        return random.uniform(0.5, 1, shape)
 
-    random = np.random.default_rng(0)
-    if isinstance(loop, Chase):
+    def forwards_or_back(inner: Loop, operands: Arrays) -> tuple[Loop, Arrays]:
+        if not isinstance(loop, Adjoint):
+            return inner, operands
+        lengths = inner.lengths(*(x.shape[1] for x in operands))
+        bars = (uniform(len(operands[0]), length) for length in lengths)
+        return Adjoint(inner, len(operands)), (*operands, *bars)
+
+    random, inner = np.random.default_rng(0), loop.loop if isinstance(loop, Adjoint) else loop
+    if isinstance(inner, Chase):
         for tile in launch.tiles(warp):
-            batch, n = tile.lanes + 1, tile.width + 8
-            chase = Chase(6)
-            nodes, amplitudes, rescales = uniform(3, batch, n)
-            measure = 4 * nodes - 3, amplitudes, rescales ** (1 / n)
-            yield chase, measure, tile
-            yield Adjoint(chase, 3), measure + uniform(2, batch, chase.size), tile
-        return
-    batch, n = launch.POINTS // 3 + 1, 3
-    places = np.tile(np.arange(float(n)), (batch, 1))
-    if isinstance(loop, Fold):
+            n = tile.width + 8
+            nodes, amplitudes, rescales = uniform(3, tile.lanes + 1, n)
+            # The first spectrum is graded, and its amplitudes are too small to square.
+            nodes[0] *= np.geomspace(1e-4, 1, n)
+            amplitudes[0] *= normal**0.62
+            measure = nodes * random.choice([-1, 1], n), amplitudes, rescales ** (1 / n)
+            yield *forwards_or_back(dataclasses.replace(inner, size=6), measure), tile
+    elif isinstance(inner, Fold):
         # Whole numbers last, where a recurrence has its blocks, twists and places.
-        rows, points = (
-            uniform(loop.recurrence.row, batch, n),
-            (uniform(1, batch, n)[0] + 1, places),
+        recurrence, places = (
+            inner.recurrence,
+            np.tile(np.arange(launch.POINTS // 2 + 5) % 4, (2, 1)),
         )
-        rows = (*rows[:2], 0 * places)[: len(rows)]
-        yield loop, rows + points[: loop.recurrence.point], None
+        rows = (*uniform(2, 2, 3), np.zeros((2, 3)))[: recurrence.row]
+        points = (uniform(*places.shape) + 1, places)[: recurrence.point]
+        yield *forwards_or_back(inner, rows + points), None
     else:
+        places = np.tile(np.arange(3.0), (launch.POINTS // 3 + 1, 1))
         top = np.full_like(places, BOUND)
-        yield loop, (*uniform(2, batch, n), 0 * places, places, -top, top), None
+        yield loop, (*uniform(2, *places.shape), 0 * places, places, -top, top), None

@@ -3,34 +3,41 @@
 Threads would only queue for the GIL, so there are none.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.loops import Chase, ChaseWithVectors, Fold, Loop, Sort
+from ..._algorithms.core.chase import Chase
+from ..._algorithms.core.loops import Fold, Loop
 from ..._algorithms.plain import EagerBackend
 from ..._algorithms.to_spectrum.sturm import Search
-from ..._types import Arrays
+from ..._types import Array, Arrays
 from . import chase, rows
 from .namespace import NUMPY
 
-_LOOPS: dict[type, Any] = {
-    Sort: lambda _, *keys: (NUMPY.lexsort(*keys),),
-    Chase: chase.chase,
-    ChaseWithVectors: EagerBackend(NUMPY).plain,  # to the bits of the line above
-    Fold: rows.fold,
-    Search: rows.search,
-}
+_LOOPS: dict[type, Any] = {Chase: chase.chase, Fold: rows.fold, Search: rows.search}
 
 
-def prepare(loop: Loop, dtype: str, device: str) -> Any:
-    """``run(loop, arrays, most_threads)``, for the loops above."""
-    return _run if type(loop) in _LOOPS else None
+class UfuncBackend(EagerBackend):
+    """NumPy arrays, whose values cost nothing to read."""
+
+    def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
+        return functools.partial(_flat, loop) if type(loop) in _LOOPS else None
+
+    def certain(self, flags: Array, wait: bool = False) -> bool:
+        return bool(np.count_nonzero(flags) == flags.size)
 
 
-def _run(loop: Loop, arrays: Arrays, most_threads: int | None) -> Arrays:
-    batch = arrays[0].shape[:-1]
+def run(loop: Loop, arrays: Arrays, most_threads: int | None) -> Arrays:
+    """The results of any loop. Its values have the bits that Numba's have."""
     with np.errstate(all="ignore"):
-        flat = (x.reshape(math.prod(batch), x.shape[-1]) for x in arrays)
-        return tuple(x.reshape(*batch, x.shape[-1]) for x in _LOOPS[type(loop)](loop, *flat))
+        return UfuncBackend(NUMPY).run(loop, *arrays)
+
+
+def _flat(loop: Loop, *arrays: Array) -> Arrays:
+    batch = arrays[0].shape[:-1]
+    flat = (x.reshape(math.prod(batch), x.shape[-1]) for x in arrays)
+    return tuple(x.reshape(*batch, x.shape[-1]) for x in _LOOPS[type(loop)](loop, *flat))

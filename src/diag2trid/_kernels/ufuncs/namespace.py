@@ -6,6 +6,7 @@ import array_api_compat.numpy
 import numpy as np
 
 from ..._algorithms.core.namespace import Extended
+from ..._algorithms.core.scaling import decay
 from ..._types import Array
 
 
@@ -25,6 +26,9 @@ class NumPyNamespace(Extended):
         if e.size and max(e.max(), -e.min()) > bound:  # looking costs less than clipping
             e = e.clip(-bound, bound)
         return np.ldexp(x.dtype.type(1), -e)
+
+    def decay(self, x: Array) -> Array:
+        return np.exp(x) if x.dtype.char == "g" else decay(self, x)  # as the CPU kernel does
 
     def lexsort(self, *keys: Array) -> Array:
         order = np.argsort(keys[0], axis=-1)  # SIMD, but not stable

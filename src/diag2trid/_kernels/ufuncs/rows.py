@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._algorithms.core.loops import Fold, Recurrence
-from ..._algorithms.core.scaling import Limits, limits_of
+from ..._algorithms.core.scaling import limits_like, limits_of
 from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
 from ..._types import Array, Arrays
 from .namespace import NUMPY, NumPyNamespace
@@ -50,7 +50,7 @@ def search(loop: Search, *arrays: Array) -> Arrays:
 
 def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
     """Take Newton's steps, and count once at each distinct point that is still needed."""
-    limits, n = Limits(*map(a.dtype.type, limits_of(NUMPY, a))), a.shape[1]
+    limits, n = limits_like(NUMPY, a), a.shape[1]
     columns = np.stack([a.T, b.T, others[0].T], axis=1)
     own, rank, low, high = (x.ravel() for x in others)
     x, last = midpoint(NUMPY, limits, low, high), np.zeros_like(low)

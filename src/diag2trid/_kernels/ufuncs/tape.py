@@ -1,72 +1,75 @@
-"""The step as a list of ufunc calls that write into a few reused arrays.
+"""Any step as a list of calls that write into a few reused arrays.
 
-Run as it stands, the step allocates some twenty arrays, and selects for a case that is
-rare. So it is run once on symbols, which note what it does in the usual case.
+Run as it stands, a step would allocate an array for each of its operations.
 """
 
+import functools
 from collections.abc import Callable
-from types import SimpleNamespace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..._algorithms.core.scaling import Limits
-from ..._algorithms.to_matrix.givens import step
+from ..._algorithms.core.chase import Step
+from ..._types import Array
+from ..listing import COMPARISONS, Symbols, record
+from .namespace import NUMPY
 
-# Arrays go by number: a row and a carry, which are the state; a node; the limits; the
-# step's one condition; and then scratch.
-NODE, ONE = 6, 7
-CONDITION = ONE + len(Limits._fields)
-SCRATCH = CONDITION + 1
-
-Call = tuple[Callable[..., Any], tuple[int, ...]]  # the last operand takes the result
+_LOGICAL = {*COMPARISONS, "bitwise_and", "bitwise_or", "invert"}
 
 
 class Tape(NamedTuple):
-    """Calls that replace the state by what the step makes of it."""
+    """Calls that replace a row and a carry by what the step makes of them.
 
-    test: list[Call]  # these fill the condition and leave the state alone
-    rest: list[Call]  # these are right if the condition holds nowhere
-    scratch: int
+    They pick their operands from one list: the row, the carry, the constants, and then scratch.
+    The last operand takes the result.
+    """
 
-
-class _Symbol(NDArrayOperatorsMixin):
-    def __init__(self, calls: list[Call], number: int) -> None:
-        self.calls, self.number = calls, number
-
-    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *operands: "_Symbol") -> "_Symbol":
-        if ufunc is np.multiply and operands[1].number == ONE:
-            return operands[0]
-        number = CONDITION if ufunc is np.less else SCRATCH + len(self.calls)
-        self.calls.append((ufunc, (*(x.number for x in operands), number)))
-        return _Symbol(self.calls, number)
+    calls: list[tuple[Callable[..., Any], Callable[..., Any]]]
+    constants: list[Array]
+    scratch: list[Any]  # the type of each array
 
 
-def record() -> Tape:
-    """Run the step on symbols, and give each of its results a place."""
-    calls: list[Call] = []
-    a, b, p, c, s, t, node, *limits = (_Symbol(calls, i) for i in range(CONDITION))
-    xp = SimpleNamespace(
-        abs=np.abs, sqrt=np.sqrt, divide_shared=np.divide, where=lambda _, x, y: y
-    )
-    row, carry = step(xp, Limits(*limits), (a, b), node, (p, c, s, t))
-    calls, scratch = _allocated(calls, [x.number for x in (*row, *carry)])
-    (cut,) = (i + 1 for i, (_, operands) in enumerate(calls) if operands[-1] == CONDITION)
-    return Tape(calls[:cut], calls[cut:], scratch)
+@functools.cache
+def tape_of(step: Step, dtype: str) -> Tape:
+    """Give each line of the step a place, and use each place again after its last read."""
+    listing = record(step.advance, Symbols(dtype), (step.row, step.carry))
+    lines = listing.lines.items()
+    place = {i: x[0] * step.row + x[1] for i, (name, x) in lines if name == "input"}
+    constants = {i: np.asarray(x[0], dtype) for i, (name, x) in lines if name == "constant"}
+    work = {i: line for i, line in lines if i not in place and i not in constants}
+    first = step.row + step.carry + len(constants)
+    place |= {i: first - len(constants) + k for k, i in enumerate(constants)}
+
+    targets = [(group * step.row + field, i) for group, field, i in listing.changes()]
+    last_read = {x: i for i, (_, operands) in work.items() for x in operands}
+    last_read |= {i: max(listing.lines) + 1 for _, i in targets}
+    busy_until = {place[i]: last_read.get(i, -1) for i in place}
+    calls, scratch = [], []
+    for i, (name, operands) in work.items():
+        kind = bool if name in _LOGICAL else dtype
+        choices = [target for target, line in targets if line == i]
+        choices += [first + k for k, other in enumerate(scratch) if other == kind]
+        place[i] = next(
+            (p for p in choices if busy_until.get(p, -1) <= i), first + len(scratch)
+        )
+        scratch += [kind] * (place[i] == first + len(scratch))
+        busy_until[place[i]] = last_read[i]
+        calls.append((_function(name), *(place[x] for x in operands), place[i]))
+
+    # An input that becomes another field is saved first, since its own place may be wanted.
+    moves = [(place[i], target) for target, i in targets if place[i] != target]
+    for k, (source, target) in enumerate(moves):
+        if source < first:
+            moves[k] = first + len(scratch), target
+            calls.append((np.positive, source, moves[k][0]))
+            scratch.append(dtype)
+    calls += [(np.positive, *move) for move in moves]
+    return Tape([(f, itemgetter(*x)) for f, *x in calls], list(constants.values()), scratch)
 
 
-def _allocated(calls: list[Call], state: list[int]) -> tuple[list[Call], int]:
-    """The calls, reusing each array after its last read; and the scratch that they need."""
-    last_read = {x: i for i, (_, operands) in enumerate(calls) for x in operands[:-1]}
-    last_read |= dict.fromkeys(state, len(calls))
-    place, placed, free, end = {x: x for x in range(SCRATCH)}, [], [], SCRATCH
-    for i, (ufunc, (*inputs, result)) in enumerate(calls):
-        free += [place[x] for x in set(inputs) if x >= SCRATCH and last_read[x] == i]
-        if result in state and last_read[state.index(result)] <= i:
-            place[result] = state.index(result)
-        elif result != CONDITION:
-            place[result], end = (free.pop(), end) if free else (end, end + 1)
-        placed.append((ufunc, tuple(place[x] for x in (*inputs, result))))
-    copies = [(np.positive, (place[x], i)) for i, x in enumerate(state) if place[x] != i]
-    return placed + copies, end - SCRATCH
+def _function(name: str) -> Callable[..., Any]:
+    function = getattr(NUMPY, name, None) or getattr(np, name)
+    if isinstance(function, np.ufunc):
+        return function
+    return lambda *arrays: np.copyto(arrays[-1], function(*arrays[:-1]))

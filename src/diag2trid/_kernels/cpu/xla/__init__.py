@@ -1,20 +1,21 @@
 """The compiled loops as custom calls of XLA, through its foreign function interface."""
 
+import ctypes
 import functools
+import hashlib
 import math
 import re
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
-import numba
 import numpy as np
 from jax.interpreters import mlir
 
 from ...._algorithms.core.loops import Loop, Sort
+from ... import cpu
 from .. import loops, threads
 from . import structs
 
@@ -24,19 +25,29 @@ HEADER = Path(jaxlib.__path__[0], "include/xla/ffi/api/c_api.h")
 
 def prepare(loop: Loop, dtype: str, device: str) -> Any:
     """``lower(loop, context, *operands)``, for any loop."""
-    if numba.config.DISABLE_JIT:
+    if not cpu.prepare(loop, dtype, device):
         return None
     _register()
-    return functools.partial(_lower, _slot(loop, dtype))
+    return functools.partial(_lower, _key(loop, dtype))
 
 
-def _slot(loop: Loop, dtype: str) -> int:
-    """Compile a kernel and enter it in the handler's table, always at the same place."""
+def _key(loop: Loop, dtype: str) -> int:
+    """Enter a program in the handler's table, under a key that is the same in every process."""
     from .handler import TABLE
 
-    slot = 1 + 2 * loops.FAMILIES.index(loop.family()) + (dtype == "float64")
-    TABLE[slot] = loops.compiled(loop, dtype).address
-    return slot
+    program = loops.compiled(loop, dtype)
+    assert program
+    key = int(hashlib.sha256(f"{_name(loop.family())} {dtype}".encode()).hexdigest()[:15], 16)
+    place = next(i for i in range(1, len(TABLE) - 2, 2) if TABLE[i] in (0, key))
+    TABLE[place + 1] = program.address
+    TABLE[place] = key
+    return key
+
+
+def _name(x: Any) -> str:
+    if isinstance(x, tuple):
+        return f"({', '.join(map(_name, x))})"
+    return f"{x.__module__}.{x.__qualname__}" if callable(x) else repr(x)
 
 
 @functools.cache  # XLA refuses a second registration
@@ -50,33 +61,32 @@ def _register() -> None:
         raise RuntimeError(f"version {major}.{minor} of XLA's interface has not been tested")
     from .handler import HANDLE
 
-    jax.ffi.register_ffi_target(TARGET, jax.ffi.pycapsule(HANDLE.ctypes), platform="cpu")
+    jax.ffi.register_ffi_target(
+        TARGET, jax.ffi.pycapsule(ctypes.CFUNCTYPE(None)(HANDLE)), platform="cpu"
+    )
     jax.ffi.register_ffi_target_as_batch_partitionable(TARGET)
-    slot = _slot(Sort(), "float32")
-    with ThreadPoolExecutor(1) as pool:  # a new thread is outside the caller's trace and mesh
-        order = pool.submit(_try_sort, slot).result()
-    if order != [[2, 0, 1]] * 2:
+    if _try_sort(_key(Sort(), "float32")) != [[2, 0, 1]] * 2:
         raise RuntimeError("a trial call through XLA's interface gave a wrong result")
 
 
-def _try_sort(slot: int) -> Any:
+def _try_sort(key: int) -> Any:
     """The handler checks the size of each struct, and fails if one is short."""
     keys = jax.device_put(np.float32([[5, 7, 3]] * 2), jax.local_devices(backend="cpu")[0])  # type: ignore[arg-type]
     call = jax.ffi.ffi_call(TARGET, jax.ShapeDtypeStruct(keys.shape, np.int32))
     return jax.device_get(
-        jax.jit(functools.partial(call, **_attributes(slot, 0, 2)))(keys)
+        jax.jit(functools.partial(call, **_attributes(key, 2)))(keys)
     ).tolist()
 
 
-def _attributes(slot: int, option: int, wanted: int) -> dict[str, Any]:
-    return {"kernel": np.int64(slot), "option": np.int64(option), "threads": np.int64(wanted)}
+def _attributes(key: int, wanted: int) -> dict[str, Any]:
+    return {"program": np.int64(key), "threads": np.int64(wanted)}
 
 
-def _lower(slot: int, loop: Loop, context: Any, *operands: Any) -> Any:
+def _lower(key: int, loop: Loop, context: Any, *operands: Any) -> Any:
     *batch, _ = context.avals_in[0].shape
     lengths = [x.shape[-1] for x in (*context.avals_in, *context.avals_out)]
-    work = math.prod(batch) * loops.steps(loop, lengths[: len(operands)])
-    attributes = _attributes(slot, loops.option(loop), threads.count(work, None))
+    wanted = threads.wanted(loop, math.prod(batch), lengths[: len(operands)], None)
+    attributes = _attributes(key, wanted)
     extra = _partitioning(batch, lengths, len(operands))
     return jax.ffi.ffi_lowering(TARGET, extra_attributes=extra)(
         context, *operands, **attributes

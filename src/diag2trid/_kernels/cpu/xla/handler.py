@@ -5,20 +5,28 @@ Helpers come from XLA's own pool. The caller works too, and waits only for helpe
 started, so a busy pool cannot block it.
 """
 
+import ctypes
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...._types import Array
 from .. import job as layout
-from ..chase import give_way
-from ..jit import c_function, inner, outer
-from ..job import add, look, pointer
+from ..jit import (
+    Pointer,
+    add,
+    c_function,
+    call,
+    calloc,
+    free,
+    give_way,
+    look,
+    part,
+    pointer,
+    stack,
+)
 from . import structs
 from .structs import (
     API,
@@ -34,15 +42,15 @@ from .structs import (
     SCHEDULE,
 )
 
-# Compiled programs are cached, so they name a kernel by its slot in this table of addresses.
-SLOTS, HELPER = 64, 0
-TABLE = np.zeros(SLOTS, np.int64)
-binding.add_symbol("diag2trid_table", TABLE.ctypes.data)
+# Compiled programs are cached, so they name one of our programs by a key. This table has the
+# address of `_help`, and then pairs of a key and an address, up to a key of zero.
+TABLE = (ctypes.c_int64 * 1024)()
+binding.add_symbol("diag2trid_table", ctypes.addressof(TABLE))
 
-ATTRIBUTES = "kernel", "option", "threads"  # XLA passes them in this order, the alphabet's
+ATTRIBUTES = "program", "threads"  # XLA passes them in this order, the alphabet's
 
 # After the job come the handler's own counters.
-KERNEL, ENTERED, LEFT, HOLDERS, WORDS = range(layout.LENGTH, layout.LENGTH + 5)
+ENTERED, LEFT, HOLDERS, WORDS = range(layout.LENGTH, layout.LENGTH + 4)
 CLOSED = 1 << 32
 
 _FRAME_SIZE, _BUFFER_SIZE, _API_SIZE = CALL_FRAME.itemsize, BUFFER.itemsize, API.itemsize
@@ -56,18 +64,7 @@ _UNFIT = np.frombuffer(
     b"diag2trid cannot run this call; set DIAG2TRID_KERNELS=off.\0", np.uint8
 )
 
-_calloc = types.ExternalFunction("calloc", types.int64(types.int64, types.int64))
-_free = types.ExternalFunction("free", types.void(types.int64))
 _WORD = ir.IntType(64)
-
-
-@intrinsic
-def _call(_: Any, function: Any, argument: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        callee = builder.inttoptr(args[0], ir.FunctionType(_WORD, [_WORD]).as_pointer())
-        return builder.call(callee, [args[1]])
-
-    return types.int64(types.int64, types.int64), emit
 
 
 @intrinsic
@@ -80,87 +77,88 @@ def _table(_: Any) -> Any:
     return types.int64(), emit
 
 
+@part
+def _words(address: int) -> Pointer:
+    return pointer(address, np.int64)
+
+
 @intrinsic
-def _stack(_: Any) -> Any:
-    """The address of eight zero words on the stack of the calling function."""
+def _struct(_: Any, address: Any, dtype: Any) -> Any:
+    """The struct at an address. To Numba, a record is a pointer."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(_WORD, 8), zfill=True)
-        return builder.ptrtoint(room, _WORD)
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
 
-    return types.int64(), emit
-
-
-@inner
-def _words(address: int, count: int) -> Array:
-    return numba.carray(pointer(address), count, np.int64)
+    return dtype.dtype(types.int64, dtype), emit
 
 
-@inner
-def _struct(address: int, dtype: Any) -> Any:
-    return numba.carray(pointer(address), 1, dtype)[0]
-
-
-@outer
-def _error(frame: Any, message: Array, code: int) -> int:
-    address = _stack()
+@part
+def _error(frame: Any, message: Any, code: int) -> int:
+    address = stack()
     args = _struct(address, ERROR_CREATE)
     args.struct_size, args.message, args.errc = _ERROR_SIZE, message.ctypes.data, code
-    return int(_call(_struct(frame.api, API).XLA_FFI_Error_Create, address))
+    return int(call(_struct(frame.api, API).XLA_FFI_Error_Create, address))
 
 
-@outer
+@part
 def _succeeds(frame: Any, function: int, argument: int) -> bool:
     """Call one of XLA's functions, and drop its error if it gives one."""
-    error = _call(function, argument)
+    error = call(function, argument)
     if error:
-        address = _stack()
+        address = stack()
         args = _struct(address, ERROR_DESTROY)
         args.struct_size, args.error = _DESTROY_SIZE, error
-        _call(_struct(frame.api, API).XLA_FFI_Error_Destroy, address)
+        call(_struct(frame.api, API).XLA_FFI_Error_Destroy, address)
     return not error
 
 
-@outer
-def _describe(frame: Any, job: Array) -> bool:
+@part
+def _describe(frame: Any, job: Pointer) -> bool:
     """Fill the job from the call frame. False if anything is not as expected."""
     operands, arrays = frame.args.size, frame.args.size + frame.rets.size
     if frame.attrs.size != len(ATTRIBUTES) or arrays > layout.MOST_ARRAYS:
         return False
-    for i, place in enumerate((KERNEL, layout.OPTION, layout.THREADS)):
-        if numba.carray(pointer(frame.attrs.types), 3, np.int32)[i] != structs.ATTRIBUTE_SCALAR:
+    for i, place in enumerate((layout.PROGRAM, layout.THREADS)):
+        if pointer(frame.attrs.types, np.int32)[i] != structs.ATTRIBUTE_SCALAR:
             return False
-        job[place] = _words(_struct(_words(frame.attrs.attrs, 3)[i], SCALAR).value, 1)[0]
+        job[place] = _words(_struct(_words(frame.attrs.attrs)[i], SCALAR).value)[0]
     job[layout.OPERANDS] = operands
     for i in range(arrays):
         listed = (
             frame.args.args + 8 * i if i < operands else frame.rets.rets + 8 * (i - operands)
         )
-        buffer = _struct(_words(listed, 1)[0], BUFFER)
+        buffer = _struct(_words(listed)[0], BUFFER)
         if buffer.struct_size < _BUFFER_SIZE or buffer.rank < 1:
             return False
-        dims = _words(buffer.dims, buffer.rank)
-        batch = dims[:-1].prod()
+        dims, batch = _words(buffer.dims), 1
+        for axis in range(buffer.rank - 1):
+            batch *= dims[axis]
         if i and batch != job[layout.BATCH]:
             return False
         job[layout.BATCH] = batch
-        job[layout.ARRAYS + 2 * i], job[layout.ARRAYS + 2 * i + 1] = buffer.data, dims[-1]
-    job[KERNEL] = _words(_table(), SLOTS)[job[KERNEL]] if HELPER < job[KERNEL] < SLOTS else 0
-    return bool(job[KERNEL])
+        job[layout.ARRAYS + 2 * i], job[layout.ARRAYS + 2 * i + 1] = (
+            buffer.data,
+            dims[buffer.rank - 1],
+        )
+    table, i = _words(_table()), 1
+    while table[i] and table[i] != job[layout.PROGRAM]:
+        i += 2
+    job[layout.PROGRAM] = table[i + 1]
+    return bool(table[i])
 
 
-@outer
-def _recruit(frame: Any, job: Array, address: int) -> None:
+@part
+def _recruit(frame: Any, job: Pointer, address: int) -> None:
     """Ask XLA's pool for as many helpers as are wanted and as it has other threads."""
-    api, room, count = _struct(frame.api, API), _stack(), _stack()
+    api, room, count = _struct(frame.api, API), stack(), stack()
     asked = _struct(room, NUM_THREADS)
     asked.struct_size, asked.ctx, asked.num_threads = _COUNT_SIZE, frame.ctx, count
     _succeeds(frame, api.XLA_FFI_ThreadPool_NumThreads, room)
-    job[layout.THREADS] = max(1, min(job[layout.THREADS], _words(count, 1)[0]))
+    job[layout.THREADS] = max(1, min(job[layout.THREADS], _words(count)[0]))
     task = _struct(room, SCHEDULE)
     task.struct_size, task.task, task.data = (
         _SCHEDULE_SIZE,
-        _words(_table(), SLOTS)[HELPER],
+        _words(_table())[0],
         address,
     )
     for _ in range(job[layout.THREADS] - 1):
@@ -169,16 +167,16 @@ def _recruit(frame: Any, job: Array, address: int) -> None:
             add(job, HOLDERS, -1)
 
 
-@inner
-def _release(job: Array, address: int) -> None:
+@part
+def _release(job: Pointer, address: int) -> None:
     if add(job, HOLDERS, -1) == 1:
-        _free(address)
+        free(address)
 
 
 def _help(address: int) -> int:
-    job = _words(address, WORDS)
+    job = _words(address)
     if add(job, ENTERED, 1) < CLOSED:  # or else the buffers are gone
-        _call(job[KERNEL], address)
+        call(_words(job[layout.PROGRAM])[0], address)
         add(job, LEFT, 1)
     _release(job, address)
     return 0
@@ -196,16 +194,16 @@ def _handle(call_frame: int) -> int:
     if frame.struct_size < _FRAME_SIZE or _struct(frame.api, API).struct_size < _API_SIZE:
         return _error(frame, _UNFIT, structs.FAILED_PRECONDITION)
 
-    address = _calloc(WORDS, 8)
+    address = calloc(WORDS, 8)
     if not address:
         return _error(frame, _NO_MEMORY, structs.RESOURCE_EXHAUSTED)
-    job = _words(address, WORDS)
+    job = _words(address)
     job[HOLDERS] = 1
     fits = _describe(frame, job)
     if fits:
         if job[layout.THREADS] > 1:
             _recruit(frame, job, address)
-        _call(job[KERNEL], address)
+        call(_words(job[layout.PROGRAM])[0], address)
         entered = add(job, ENTERED, CLOSED)
         while look(job, LEFT) < entered:
             give_way()
@@ -216,5 +214,5 @@ def _handle(call_frame: int) -> int:
     return _error(frame, _NO_MEMORY, structs.RESOURCE_EXHAUSTED) if failed else 0
 
 
-HELP, HANDLE = c_function("xla_help", _help), c_function("xla_handle", _handle)
-TABLE[HELPER] = HELP.address
+HANDLE = c_function("xla_handle", _handle, __name__, layout.__name__, structs.__name__)
+TABLE[0] = c_function("xla_help", _help, __name__, layout.__name__)
