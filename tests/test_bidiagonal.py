@@ -26,6 +26,22 @@ def test_thirty_decades(lib):
     np.testing.assert_allclose(found[::-1], values, 1e-13)
 
 
+def test_values_a_rounding_apart(lib, dtype):
+    eps, j = np.finfo(dtype).eps, np.arange(40)
+    values = np.array([1 + j * eps, np.array([0.3, 1, 7])[j % 3] * (1 + j * eps)], dtype)
+    for weights in families.seeded_weights(40, dtype, 0).values():
+        matrices = lib.call(lambda *x: bidiagonal(*x).to_dense(), values, weights, dtype=dtype)
+        for matrix, expected in zip(matrices.astype(float), np.sort(values), strict=True):
+            found = scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd")
+            np.testing.assert_allclose(found[::-1], expected, 30 * eps)
+
+
+@float64
+def test_three_tenths_twice(lib):
+    matrix = lib.call(lambda x: bidiagonal(x).to_dense(), [0.3, 0.1 * 3, 1])
+    assert_close(scipy.linalg.svdvals(matrix), [1, 0.3, 0.3], 4)
+
+
 @float64
 def test_laguerre(lib):
     nodes, options, _ = families.laguerre(100)

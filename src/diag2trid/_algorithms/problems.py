@@ -8,6 +8,7 @@ from .core.axis import ascending, every
 from .core.protocol import Backend
 from .core.scaling import nan_unless
 from .to_matrix import quadrature, schmeisser, two_spectra
+from .to_matrix.bidiagonal import BIDIAGONAL
 from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
 from .to_matrix.reduction import Reduce, reduce
@@ -72,9 +73,7 @@ def _from_polynomial(backend: Backend, problem: Problem, coefficients: Array) ->
 def _bidiagonal(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
     xp, (kind, values, weights) = backend.xp, problem.weighted(*arrays)
     values = nan_unless(xp, every(backend, values > 0), values)
-    both = xp.concat([-values, values], axis=-1), xp.concat([weights, weights], axis=-1)
-    _, b = reduce(backend, Reduce(GIVENS, kind, 2 * problem.size), *both)
-    return b[..., ::2], (b[..., 1::2] if problem.size > 1 else b[..., :0])
+    return reduce(backend, Reduce(BIDIAGONAL, kind, problem.size), values, weights)
 
 
 _SOLVERS: dict[str, Callable[..., Arrays]] = {

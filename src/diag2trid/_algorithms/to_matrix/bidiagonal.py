@@ -1,0 +1,80 @@
+"""The chase for a bidiagonal matrix, on its entries alone.
+
+The matrix with eigenvalues ±σ has a zero diagonal, and its *links* are the border and then both
+bands of B in turn. Each σ takes one rotation at each link, and no diagonal is ever formed.
+
+A row is a diagonal entry of B and the entry above it. A carry is (f, d, c, s): the bulge, the
+entry that moves down with σ, and the last rotation's cosine and sine.
+"""
+
+from ..._types import Array, Arrays
+from ..core.chase import Step
+from ..core.protocol import Namespace
+from ..core.scaling import Limits, positive
+from .givens import rotation
+
+
+def start(
+    xp: Namespace, value: Array, amplitude: Array, rescale: Array
+) -> tuple[Arrays, Arrays]:
+    zero = xp.zeros_like(value)
+    return (zero, zero), (amplitude, value, rescale, zero)
+
+
+def pass_link(
+    xp: Namespace, limits: Limits, link: Array, carry: Arrays
+) -> tuple[Array, Arrays]:
+    """The new link and the new carry."""
+    f, d, c, s = carry
+    # Only the links of a value's own row are zero. There it must come to rest, by a sine of ±1,
+    # even if its bulge has underflowed.
+    own, e = link == 0, s * link
+    f = xp.where(own & (xp.abs(f) < limits.tiny), limits.tiny, f)
+    r, c, s = rotation(xp, limits, xp.where(own, link, c * link + limits.tiny), f)
+    return r, (c * e + s * d, s * e - c * d, c, s)
+
+
+def advance(xp: Namespace, limits: Limits, row: Arrays, carry: Arrays) -> tuple[Arrays, Arrays]:
+    above, carry = pass_link(xp, limits, row[1], carry)
+    diagonal, carry = pass_link(xp, limits, row[0], carry)
+    return (diagonal, above), carry
+
+
+def finish(xp: Namespace, row: Arrays, shift: Array, scale: Array) -> Arrays:
+    return positive(xp, row[0] * scale), row[1] * scale
+
+
+def pass_link_adjoint(
+    xp: Namespace, limits: Limits, link: Array, carry: Arrays, r_bar: Array, carry_bar: Arrays
+) -> tuple[Array, Arrays]:
+    r, (f, d, c, s) = pass_link(xp, limits, link, carry)
+    f_bar, d_bar, c_bar, s_bar = carry_bar
+    angle_bar = ((f * d_bar - d * f_bar) + (c * s_bar - s * c_bar)) / r
+    g_bar, e_bar = c * r_bar - s * angle_bar, c * f_bar + s * d_bar
+    return (
+        carry[2] * g_bar + carry[3] * e_bar,
+        (s * r_bar + c * angle_bar, s * f_bar - c * d_bar, link * g_bar, link * e_bar),
+    )
+
+
+def adjoint(
+    xp: Namespace,
+    limits: Limits,
+    row: Arrays,
+    carry: Arrays,
+    row_bar: Arrays,
+    carry_bar: Arrays,
+) -> tuple[Arrays, Arrays]:
+    between = pass_link(xp, limits, row[1], carry)[1]
+    diagonal_bar, carry_bar = pass_link_adjoint(
+        xp, limits, row[0], between, row_bar[0], carry_bar
+    )
+    above_bar, carry_bar = pass_link_adjoint(xp, limits, row[1], carry, row_bar[1], carry_bar)
+    return (diagonal_bar, above_bar), carry_bar
+
+
+def start_adjoint(row_bar: Arrays, carry_bar: Arrays) -> Arrays:
+    return carry_bar[1], carry_bar[0]
+
+
+BIDIAGONAL = Step(2, 4, start, advance, finish, adjoint, start_adjoint, shifts=False)
