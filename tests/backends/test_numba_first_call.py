@@ -1,0 +1,205 @@
+"""When a compiler is waited for, what may happen meanwhile, and what is kept on disk."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import diag2trid as package
+import entry_points
+import families
+from diag2trid import _kernels
+from diag2trid._kernels import compiling
+from processes import python
+from reference import assert_same
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, forks or limits")
+
+
+def auto(code, *arguments, **environment):
+    return python(code, *arguments, DIAG2TRID_KERNELS="auto", **environment)
+
+
+def test_small_calls_import_no_numba_until_they_add_up():
+    code = """
+        import sys, time, diag2trid as d
+        start = time.perf_counter()
+        d.trid2diag(*d.diag2trid_bands([1, 2, 4]))
+        print("numba" in sys.modules)
+        while "numba" not in sys.modules:
+            d.diag2trid(range(30))
+        print(time.perf_counter() - start >= d._kernels.SPARE_SECONDS)
+    """
+    assert auto(code).split() == ["False", "True"]
+
+
+@pytest.mark.parametrize(("size", "kernels"), [(1000, "auto"), (3, "numba")])
+def test_a_large_call_or_the_setting_compiles_at_once(size, kernels):
+    code = (
+        f"import sys, diag2trid as d; d.diag2trid(range({size})); print('numba' in sys.modules)"
+    )
+    assert python(code, DIAG2TRID_KERNELS=kernels) == "True"
+
+
+def test_the_setting_has_no_fall_back(tmp_path):
+    (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
+    code = """
+        import diag2trid
+        try:
+            diag2trid.diag2trid([1, 2])
+        except SystemError as error:
+            print(error)
+    """
+    assert python(code, PYTHONPATH=tmp_path) == "built for another NumPy"
+
+
+@pytest.mark.parametrize("name", entry_points.ALL)
+def test_the_switch_changes_no_bit(monkeypatch, dtype, name):
+    x = entry_points.values(3, 5).astype(dtype)
+    compiled = entry_points.ALL[name](x)
+    monkeypatch.setattr(_kernels, "_found", {})
+    monkeypatch.setitem(_kernels._CANDIDATES, ("numpy", "cpu"), (_kernels.UFUNCS,))
+    assert_same(entry_points.ALL[name](x), compiled)
+
+
+def test_nor_on_the_way_back_from_clusters(monkeypatch, dtype):
+    matrices = families.seeded_matrices(24, dtype, 0).values()
+    bands = [np.array(x) for x in zip(*matrices, strict=True)]
+    compiled = package.trid2diag(*bands)
+    monkeypatch.setattr(_kernels, "_found", {})
+    monkeypatch.setitem(_kernels._CANDIDATES, ("numpy", "cpu"), (_kernels.UFUNCS,))
+    assert_same(package.trid2diag(*bands), compiled)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_terminal_is_told_of_a_long_wait(monkeypatch, capsys, terminal):
+    monkeypatch.setattr(compiling, "PATIENCE", 0)
+    monkeypatch.setattr(compiling.sys.stderr, "isatty", lambda: terminal)
+    assert compiling.aside(lambda: sum(range(10**7)), "Numba") == 49_999_995_000_000
+    assert capsys.readouterr().err.count("compiling") == terminal
+
+
+SORT = """
+        import numpy as np
+        from diag2trid import _kernels
+        from diag2trid._algorithms.core.loops import Sort
+        def sort():
+            kernel, run = _kernels.find("numpy", "cpu", "float64", Sort())
+            assert kernel is _kernels.NUMBA
+            return run(Sort(), [np.array([2.0, 3, 1])], 1)[0].tolist()
+"""
+COMPILATIONS = f"""{SORT}
+        import numba
+        seen, cfunc = [], numba.cfunc
+        numba.cfunc = lambda *x, **k: seen.append(x) or cfunc(*x, **k)
+        assert sort() == [2, 0, 1]
+        print(len(seen))
+"""
+
+
+@posix
+@pytest.mark.parametrize("error", ["TimeoutError", "KeyboardInterrupt"])
+def test_a_signal_reaches_the_caller_and_retires_nothing(tmp_path, error):
+    """It comes again and again: while Numba is imported, while it compiles, and in LLVM."""
+    code = f"""{SORT}
+        import signal
+        def handler(*_):
+            global sent
+            sent += 1
+            raise {error}
+        sent = caught = found = 0
+        signal.signal(signal.SIGALRM, handler)
+        while not found:
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 0.1)
+                found = sort()
+                signal.setitimer(signal.ITIMER_REAL, 0)
+            except {error}:
+                caught += 1
+        print(found, sent == caught > 1)
+    """
+    assert auto(code, NUMBA_CACHE_DIR=tmp_path, PYTHONWARNINGS="error") == "[2, 0, 1] True"
+
+
+@posix
+def test_a_fork_while_another_thread_compiles(tmp_path):
+    code = f"""{SORT}
+        import os, sys, threading, time
+        threading.Thread(target=sort).start()
+        while "diag2trid._kernels.cpu.loops" not in sys.modules:
+            time.sleep(0.01)
+        time.sleep(0.2)
+        if not os.fork():
+            _kernels.find("numpy", "cpu", "float32", Sort())
+            print(sort(), flush=True)
+            os._exit(0)
+        os.wait()
+    """
+    assert auto(code, NUMBA_CACHE_DIR=tmp_path) == "[2, 0, 1]"
+
+
+def test_a_damaged_file_or_another_setting_is_compiled_afresh(tmp_path):
+    assert [python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path) for _ in "ab"] == ["1", "0"]
+    (file,) = tmp_path.rglob("*.o")
+    file.write_bytes(file.read_bytes()[:400])
+    assert python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path) == "1"
+    assert python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path, NUMBA_OPT=0) == "1"
+    assert python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path) == "0"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """The package in a folder of its own, without a cache."""
+    source, ignored = Path(package.__file__).parent, shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(source, tmp_path / "site/diag2trid", ignore=ignored)
+
+
+def test_a_cache_that_is_read_only_or_cannot_be(copy, tmp_path):
+    # Files stand where the folders would go, which stops even the superuser.
+    (blocked := tmp_path / "file").touch()
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], blocked)
+    places |= {"PYTHONPATH": copy.parent, "NUMBA_CACHE_DIR": ""}
+    assert python(COMPILATIONS, **places) == "1"
+    read_only = """
+        import sys
+        def refuse(event, arguments):
+            if event in ("os.mkdir", "os.rename") or (event == "open" and "w" in str(arguments[1])):
+                raise PermissionError
+        sys.addaudithook(refuse)
+    """
+    assert python(read_only + COMPILATIONS, **places) == "0"
+    assert python(COMPILATIONS, **places | {"NUMBA_CACHE_DIR": blocked}) == "1"
+
+
+def upgrade(copy):
+    """Code that changes a kernel's file, so that it sorts the other way."""
+    return f"""
+        import pathlib
+        file = pathlib.Path({str(copy / "_kernels/cpu/sort.py")!r})
+        file.write_text(file.read_text().replace("bool(x[i] < x[j])", "bool(x[i] > x[j] + 0)"))
+    """
+
+
+@posix
+def test_an_upgrade_after_the_import_and_then_a_full_disk(copy, tmp_path):
+    places = {"PYTHONPATH": copy.parent, "NUMBA_CACHE_DIR": tmp_path}
+    old = f"{SORT}\n        import diag2trid._kernels.cpu.loops{upgrade(copy)}\n        print(sort())"
+    assert python(old, **places) == "[2, 0, 1]"
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    for before in full, "pass":
+        code = f"{SORT}\n        {before}\n        print(sort())"
+        assert python(code, PYTHONDONTWRITEBYTECODE=1, **places) == "[1, 0, 2]"
+
+
+def test_an_upgrade_of_a_zip(copy, tmp_path):
+    def run():
+        archive = shutil.make_archive(tmp_path / "package", "zip", copy.parent)
+        return python(
+            f"{SORT}\n        print(sort())", PYTHONPATH=archive, NUMBA_CACHE_DIR=tmp_path
+        )
+
+    assert run() == "[2, 0, 1]"
+    python(upgrade(copy))
+    assert run() == "[1, 0, 2]"
