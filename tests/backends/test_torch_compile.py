@@ -8,6 +8,7 @@ import torch
 from torch.autograd import forward_ad
 from torch.fx.experimental.proxy_tensor import make_fx
 
+import diag2trid as package
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands, trid2diag
@@ -166,3 +167,24 @@ def test_a_program_saved_by_the_first_release():
         "diag2trid::run(Tensor[] arrays, str task, SymInt size, str method, bool logarithmic, "
         "bool vectors) -> Tensor[]",
     ]
+
+
+@pytest.mark.only("cpu")
+@pytest.mark.skipif(
+    torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
+)
+def test_a_program_saved_by_the_second_release(lib):
+    """It calls the tasks that were new then."""
+    x = lib.array([1, 3, 6])
+    found = torch.export.load(Path(__file__).parents[1] / "stored/program_v2.pt2").module()(x)
+    expected = (
+        package.bidiagonal(x).to_dense(),
+        *package.bidiagonal(x, log_weights=x, size=2),
+        *package.pin_eigenvalues(-4 * x, x[1:], x[:1]),
+        *package.pin_eigenvalues(x, x[1:], [-9, 54]),
+        *package.from_moments(lib.array([1, 1, 3, 6])),
+        *package.from_moments(x[:2], (x, x[1:])),
+        *trid2diag(x, x[1:], log=True),
+    )
+    torch.testing.assert_close(tuple(found), expected, rtol=0, atol=1e-13)
+    assert_close(lib.numpy(torch.linalg.svdvals(found[0])), [6, 3, 1], 30)
