@@ -140,6 +140,44 @@ def lognormal_bands(n):
     return a, np.sqrt(np.exp(3 * k - 2) * np.expm1(k))[1:]
 
 
+def lanczos_with_ghosts(steps):
+    """Without reorthogonalisation, the outliers come back again and again."""
+    x = np.r_[np.linspace(0, 1, 200), 3, 10, 100]
+    q, before, a, b = np.full(len(x), len(x) ** -0.5), 0, [], [0]
+    for _ in range(steps):
+        r = x * q - b[-1] * before
+        a.append(q @ r)
+        r -= a[-1] * q
+        b.append(np.linalg.norm(r))
+        q, before = r / b[-1], q
+    return np.array(a), np.array(b[1:-1])
+
+
+def close_matrices(n):
+    """Bands whose gaps are of every size, down to none. Six must divide n."""
+    k, ones = np.arange(n), np.ones(n - 1)
+    matrices = [
+        (np.r_[height, np.zeros(n - 2), height], ones) for height in (1.2, 1.5, 2, 3, 9)
+    ]
+    matrices += [
+        (depth * ((2 * k / (n - 1) - 1) ** 2 - 0.3) ** 2, ones) for depth in (5, 20, 80)
+    ]
+    matrices += [
+        (0 * k + shift, np.where(k[1:] % 2, weak, 1)) for weak in (0.1, 0.5) for shift in (0, 1)
+    ]
+    for glue in 1e-2, 1e-4, 1e-6, 1e-9, 1e-12, 1e-20:
+        matrices += [(np.abs(k % 3 - 1.0), np.where(k[1:] % 3, 1, glue))]
+        matrices += [(np.abs(k % (n // 2) - n // 4.0), np.where(k[1:] % (n // 2), 1, glue))]
+    a, b = lanczos_with_ghosts(n)
+    matrices += [
+        (np.abs(k - (n - 1) / 2) / 4, ones / 4),
+        (a / 20, b / 20),
+        (a[::-1] / 20, b[::-1] / 20),
+    ]
+    matrices += [(np.r_[3, 0 * k[4:], 3, 3, 0], np.r_[ones[2:], 0, 0])]
+    return tuple(np.array(x, float) for x in zip(*matrices, strict=True))
+
+
 def seeded_spectra(n, dtype, seed):
     """One spectrum of each family, ascending and distinct in this type."""
     rng, eps, j = np.random.default_rng(seed), float(np.finfo(dtype).eps), np.arange(n)

@@ -94,23 +94,10 @@ def test_binomial_2000(lib):
     np.testing.assert_allclose(found.log_weights, expected, rtol=0, atol=1e-10)
 
 
-def lanczos_with_ghosts(steps):
-    """Without reorthogonalisation, the outliers come back again and again."""
-    x = np.r_[np.linspace(0, 1, 200), 3, 10, 100]
-    q, before, a, b = np.full(len(x), len(x) ** -0.5), 0, [], [0]
-    for _ in range(steps):
-        r = x * q - b[-1] * before
-        a.append(q @ r)
-        r -= a[-1] * q
-        b.append(np.linalg.norm(r))
-        q, before = r / b[-1], q
-    return np.array(a), np.array(b[1:-1])
-
-
 def test_clusters_keep_their_moments(lib, dtype):
     rng = np.random.default_rng(0)
     matrices = [families.wilkinson_bands(10, 2, glue) for glue in (0, 1e-14, 1e-8, 1e-3, 1)]
-    matrices += [lanczos_with_ghosts(42), (np.ones(42), np.full(41, 1e-17))]
+    matrices += [families.lanczos_with_ghosts(42), (np.ones(42), np.full(41, 1e-17))]
     matrices += [(rng.integers(-1, 2, 42), rng.choice([0, 1, -1, 1e-8, 1e-16, 1e-30], 41))]
     for spread in 1e-3, 1e-4, 1e-8, 1e-14:  # light eigenvalues beside heavy ones
         nodes = rng.choice([-1, 0, 0.3, 1], 42) + spread * rng.normal(size=42)
@@ -139,6 +126,12 @@ def test_equal_entries_joined_by_links_of_any_size(lib, dtype):
 @float64
 def test_wilkinson(lib):
     assert_moments(bands := families.wilkinson_bands(10), lib.call(trid2diag, *bands))
+
+
+@float64
+def test_a_light_weight_beside_a_heavy_one(lib):
+    weights = lib.call(trid2diag, [1, 2e-6, 1.0001], [1e-3, 1e-5]).weights
+    assert weights[2] == pytest.approx(1.02009998887e-8, rel=1e-10, abs=0)
 
 
 def test_a_diagonal_matrix_is_exact(lib, dtype):

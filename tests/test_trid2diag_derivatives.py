@@ -1,8 +1,12 @@
 """Derivatives of the way back, where an eigensolver's are lost."""
 
+import decimal
+
 import numpy as np
 import pytest
+import scipy.linalg
 
+import allowances
 import families
 import reference
 from diag2trid import trid2diag
@@ -91,3 +95,99 @@ def test_second_derivatives(lib, names):
         expected = reference.differences(reference.precise_spectrum, point)[1]
         tolerance = {"float64": 1e-9, "float32": 2e-4}[found.dtype.name]
         np.testing.assert_allclose(hessian, expected, 0, tolerance * np.abs(expected).max())
+
+
+def exponential(a, b):
+    """For exp(−T): the gradient of its trace, and of its first entry; then ε‖T‖ / gap."""
+    T, n, eps = reference.dense(a, b).astype(float), len(a), np.finfo(a.dtype).eps
+    whole, first = scipy.linalg.expm_frechet(-T, -np.diag(np.eye(n)[0]))
+    x = np.linalg.eigvalsh(T)
+    gradients = (np.r_[np.diag(y), 2 * np.diag(y, 1)] for y in (-whole, first))
+    return *gradients, eps * np.abs(x).max() / max(np.diff(x).min(), 1e-300)
+
+
+def in_both_modes(lib, mode, function, points, dtype):
+    gradient = getattr(lib.transforms, mode)(function)
+    return lib.call(lib.finish(lib.transforms.vmap(gradient)), points, dtype=dtype)
+
+
+MODES = [("jacrev", 24), ("jacrev", 60), ("jacfwd", 24)]
+
+
+@pytest.mark.parametrize(("mode", "n"), MODES)
+def test_close_eigenvalues(lib, dtype, mode, n):
+    def sums(x):
+        nodes, weights = trid2diag(x[:n], x[n:])
+        return lib.xp.stack([lib.xp.exp(-nodes).sum(), (weights * lib.xp.exp(-nodes)).sum()])
+
+    points = np.hstack(families.close_matrices(n)).astype(dtype)
+    tolerance = {"float64": 1e-9, "float32": 1e-3}[dtype]
+    for i, (found, x) in enumerate(
+        zip(in_both_modes(lib, mode, sums, points, dtype), points, strict=True)
+    ):
+        *expected, roundings = exponential(x[:n], x[n:])
+        errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
+        assert errors[0] <= tolerance, i
+        if 100 * roundings < 1:
+            assert errors[1] <= tolerance + 100 * roundings, i
+        else:
+            assert errors[1] < 0.1 or np.isnan(errors[1]), i
+
+
+def test_a_weight_apart_from_a_tie_keeps_its_derivative_and_a_tied_one_has_none(lib):
+    a, b = np.r_[9, np.zeros(28), 9], np.ones(29)
+    for log in False, True:
+        weights = lib.transforms.jacrev(lambda a, log=log: trid2diag(a, b, log=log)[1])
+        found = lib.call(lib.finish(weights), a)
+        x, U = np.linalg.eigh(reference.dense(a, b))
+        expected = (
+            2 * U[:, 0] * (U[:, 1:] @ (U[0, 1:] / (x[0] - x[1:]))) * U[0, 0] ** (1 - 2 * log)
+        )
+        assert_close(found[0], expected, 3000, scale=np.abs(expected).max())
+        assert np.isnan(found[-2:]).any(axis=1).all()
+
+
+@float64
+def test_small_eigenvalues_and_light_weights_keep_their_digits_beside_a_close_pair(lib):
+    a = np.array([1, 1e-20, 1e-10, 1 + 1e-9, 0.5])
+    b = np.array([1e-11, 1e-16, 1e-6, 1e-7])
+
+    def logs(x):
+        nodes, log_weights = trid2diag(*(lib.xp.exp(y) for y in (x[:5], x[5:])), log=True)
+        return lib.xp.concat([lib.xp.log(nodes), log_weights])
+
+    point = np.log(np.r_[a, b])
+    found = lib.call(lib.finish(lib.transforms.jacrev(logs)), point)
+    with decimal.localcontext(prec=200):
+        x, h = np.array([decimal.Decimal(y) for y in point]), decimal.Decimal("1e-40")
+        moved = (np.exp(x + h * step) for step in np.eye(10, 9, -1, dtype=int))
+        rows = np.array(
+            [[z.ln() for zs in allowances.spectrum(y[:5], y[5:]) for z in zs] for y in moved]
+        )
+        expected = ((rows[1:] - rows[0]) / h).astype(float).T
+    assert (np.abs(found - expected) <= 1e-6 * np.maximum(np.abs(expected), 1)).all()
+
+
+def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
+    for backend in "plain.EagerBackend", "jax.backend.LaxBackend":
+        if "jax" in lib.tags or "plain" in backend:
+            layer = "_algorithms" if "plain" in backend else "_backends"
+            monkeypatch.setattr(f"diag2trid.{layer}.{backend}.dense_order", 30)
+    a = np.array([[height, *[0] * 29, height] for height in (0, 9)])
+    trace = lib.transforms.grad(lambda a: trid2diag(a, np.ones(30)).eigenvalues.sum())
+    found = lib.call(lib.finish(trace), a)
+    assert_close(found[0], 1, 300)
+    assert np.isnan(found[1]).any()
+
+
+@float64
+@pytest.mark.parametrize("mode", ["jacrev", "jacfwd"])
+def test_the_fourth_derivative(lib, mode):
+    """The greater eigenvalue of [[t, 1], [1, −t]] is √(1 + t²)."""
+
+    def function(t):
+        return trid2diag(lib.xp.stack([t, -t]), [1.0]).eigenvalues[1]
+
+    for _ in range(4):
+        function = getattr(lib.transforms, mode)(function)
+    assert_close(lib.call(lib.finish(function), np.array(0.75)), 3 * 1.25 / 1.25**7, 1000)

@@ -48,7 +48,7 @@ def test_export(name):
     assert "custom_call @diag2trid" not in text
     products = re.findall(r"stablehlo.dot_general.*", text)
     assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
-    assert bool(products) == (name in ("householder", "reflected vectors"))
+    assert bool(products) == (name in ("householder", "reflected vectors", "round trip"))
     if not jax.config.jax_enable_x64:
         assert not re.search(r"[<x]f64>", text)
 
@@ -85,7 +85,7 @@ def test_the_result_stays_on_its_device(lib):
 def test_a_sharded_batch_stays_sharded(lib, name, kind):
     def build(x):
         if name == "trid2diag":
-            return trid2diag(x, x[..., 1:]).weights
+            return jnp.add(*trid2diag(x, x[..., 1:]))
         return diag2trid_bands(x, log_weights=x, method=name).to_dense()
 
     manual = kind == AxisType.Manual
@@ -162,6 +162,17 @@ def test_a_last_axis_that_is_sharded(lib, function):
     mesh, x = explicitly_sharded(lib, values := entry_points.values(8))
     with set_mesh(mesh):
         assert_close(np.asarray(function(x)), function(values), 1000)
+
+
+@cpu
+def test_close_eigenvalues_on_one_shard_and_in_an_export_for_an_abstract_mesh(lib):
+    mesh, batch = explicitly_sharded(lib, [[9 * (i == 5), *[0] * 18, 9] for i in range(8)])
+    gradient = jax.jit(jax.grad(lambda a: trid2diag(a, np.ones(19)).eigenvalues.sum()))
+    with set_mesh(mesh):
+        assert_close(np.asarray(gradient(batch)), 1, 300)
+    abstract = NamedSharding(mesh.abstract_mesh, P("batch"))
+    spec = jax.ShapeDtypeStruct(batch.shape, batch.dtype, sharding=abstract)
+    assert jax.export.export(gradient, platforms=["cpu"])(spec).nr_devices == 4
 
 
 @cpu

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import entry_points
 import families
 import reference
 from diag2trid import diag2trid_bands, trid2diag
@@ -20,6 +21,7 @@ from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._algorithms.to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from diag2trid._algorithms.to_matrix.reduction import Reduce
 from diag2trid._backends.numpy import NAMESPACE
+from diag2trid._kernels import work
 from diag2trid._kernels.cpu import loops, simd, threads
 from loops import fold_operands
 from processes import finish, python, start
@@ -111,12 +113,24 @@ def test_a_hundred_glued_wilkinson_matrices():
     reference.assert_moments(bands, trid2diag(*bands))
 
 
+@pytest.mark.parametrize("name", ["round trip", "two spectra", "persymmetric"])
+def test_a_batch_in_pieces(monkeypatch, name):
+    function, x = entry_points.ALL[name], entry_points.values(3, 41, 4)
+    expected = function(x)
+    monkeypatch.setattr("diag2trid._backends.numpy.PIECE", 64)
+    monkeypatch.setattr(work, "count", lambda *_: 3)
+    assert_same(function(x), expected)
+    x[2, 7, 1] = np.nan
+    with pytest.raises(ValueError, match=r"batch index \[2, 7\]"):
+        function(x)
+
+
 def test_thread_count(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(threads, "quota", lambda: None)
+    monkeypatch.setattr(work, "quota", lambda: None)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert [threads.count(*x) for x in [(10**9, None), (10**9, 3), (1000, None)]] == [8, 3, 1]
-    monkeypatch.setattr(threads, "quota", lambda: 4)
+    monkeypatch.setattr(work, "quota", lambda: 4)
     assert threads.count(10**9, None) == 4
     monkeypatch.setenv("OMP_NUM_THREADS", "2,1")
     assert threads.count(10**9, None) == 2
@@ -138,7 +152,7 @@ def test_a_containers_quota(tmp_path, files, cores):
     for name, text in (files | {"proc/self/cgroup": "0::/pod/app"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert threads.quota(tmp_path) == cores
+    assert work.quota(tmp_path) == cores
 
 
 def test_calls_while_python_exits():

@@ -19,6 +19,8 @@ class Loop:
     # What gives its derivatives: "none" if it has none, "adjoint" for the loop `Adjoint`,
     # and "plain" for autodiff of the plain form.
     derivative: ClassVar[str] = "plain"
+    # Whether its results are zeros, and their derivatives too unless its third operand is 1.
+    sparse: ClassVar[bool] = False
     composite: ClassVar[bool] = False  # whether the plain form is made of other loops
 
     def plain(self, backend: Backend, *arrays: Array) -> Arrays:

@@ -64,6 +64,10 @@ class Extended:
         """``x`` with zeros after it, to this length of the last axis."""
         return pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])])
 
+    def square_product(self, x: Array, y: Array) -> Array:
+        """`matmul`, for large constant matrices."""
+        return self.matmul(x, y)
+
     def set_row(self, x: Array, i: Array, row: Array) -> Array:
         """``x`` with row i replaced. The old ``x`` may be overwritten."""
         rows = self.arange(x.shape[-2], dtype=self.int32, device=self.device_of(x))

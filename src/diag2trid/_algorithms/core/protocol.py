@@ -15,6 +15,7 @@ class Backend(Protocol):
     """A namespace, the loops that the array API lacks, and two ways to look at a value."""
 
     xp: Namespace
+    dense_order: int  # up to which a derivative may take a dense matrix
 
     def run(self, loop: Any, *arrays: Array) -> Arrays:
         """The results of a `Loop`: from a kernel if there is one, else from its plain form."""
@@ -34,8 +35,19 @@ class Backend(Protocol):
     def fold(self, recurrence: Any, rows: Arrays, points: Arrays) -> Arrays:
         """The state of a `Recurrence` at each of the points, after all the rows."""
 
-    def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
-        """``root``, with the derivatives of ``refine(root, *arrays)``, which has its value."""
+    def wherever(
+        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
+    ) -> Arrays:
+        """``function(flags, *arrays)`` for problems whose flag holds, and ``others`` for the rest.
+
+        It may be run on just a part of the batch.
+        """
+
+    def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
+        """A constant root, with its derivatives. ``newton(backend, root, *arrays)`` has the first."""
+
+    def varying(self, values: Arrays, changes: Callable[..., Arrays], *arrays: Array) -> Arrays:
+        """Constants plus the zeros ``changes(*arrays)``, which is run only for its derivatives."""
 
     def require(self, valid: Array) -> None:
         """If values are being checked, end in `BadValuesError` unless all is valid."""

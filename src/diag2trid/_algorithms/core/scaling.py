@@ -75,9 +75,10 @@ def scale_of(xp: Namespace, x: Array) -> Array:
     return limits.one / xp.normalizer(x + limits.normal)
 
 
-def times_power(xp: Namespace, x: Array, power: Array) -> Array:
-    """x · 2^power, for a power that may be far below the normal range, or a little above 0."""
-    return x * xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), 20.0))
+def times_power(xp: Namespace, x: Array, power: Array, twice: bool = False) -> Array:
+    """x · 2^power, or x · 4^power. The power may be far below the range, or a little above 0."""
+    factor = xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), 20.0))
+    return x * factor * factor if twice else x * factor
 
 
 def decay(xp: Namespace, x: Array) -> Array:
@@ -103,6 +104,11 @@ def positive(xp: Namespace, x: Array) -> Array:
     limits = limits_of(xp, x)
     x = x + limits.least
     return xp.where(x <= 0, limits.normal, x)  # where subnormals are flushed to zero
+
+
+def smooth_to(xp: Namespace, order: int, x: Array) -> Array:
+    """``x``, whose derivatives beyond this order are NaN, since they would be wrong."""
+    return x + xp.abs(x - xp.constant(x)) ** (order + 0.5)
 
 
 def nan_unless(xp: Namespace, valid: Array, x: Array) -> Array:

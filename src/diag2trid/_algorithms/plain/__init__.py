@@ -7,11 +7,14 @@ from ..._types import Array, Arrays
 from ..core.chase import Chase
 from ..core.loops import Adjoint, Fold, Loop, Recurrence
 from ..core.protocol import BadValuesError, Body, Namespace
+from ..core.scaling import smooth_to
 from . import fold, wavefront
 
 
 class EagerBackend:
     """See `Backend`. A subclass supplies `kernel`, if it has any."""
+
+    dense_order = 8192
 
     def __init__(self, xp: Namespace, check: bool = False) -> None:
         self.xp, self.check = xp, check
@@ -47,8 +50,30 @@ class EagerBackend:
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
         return fold.run(self.xp, recurrence, rows, points)
 
-    def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
-        return refine(root, *arrays)  # the library may have an autodiff of its own
+    def wherever(
+        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
+    ) -> Arrays:
+        if self.certain(~flags):
+            return others
+        pairs = zip(function(flags, *arrays), others, strict=True)
+        return tuple(self.xp.where(flags, x, y) for x, y in pairs)
+
+    def implicit(
+        self, newton: Callable[..., Array], root: Array, *arrays: Array, order: int = 3
+    ) -> Array:
+        """Each step doubles the derivatives that are right, and adds one."""
+        for _ in range(order.bit_length()):
+            root = newton(self, root, *arrays)
+        return smooth_to(self.xp, 2 ** order.bit_length() - 1, root)
+
+    def varying(self, values: Arrays, changes: Callable[..., Arrays], *arrays: Array) -> Arrays:
+        if not self.differentiates(*arrays):
+            return values
+        return tuple(x + y for x, y in zip(values, changes(*arrays), strict=True))
+
+    def differentiates(self, *arrays: Array) -> bool:
+        """Whether a derivative may be asked for. A library that has any must say."""
+        return False
 
     def require(self, valid: Array) -> None:
         if self.check and not self.xp.all(valid):

@@ -1,83 +1,83 @@
 """The weights of eigenvalues that lie close together.
 
-There, twisted vectors may count one eigenvector twice. The formula of `two_spectra` has the
-right sum over a cluster, but no digits in tiny weights. So each weight is taken from
-whichever suits it, and the second spectrum is found only for a matrix that needs it.
+A twisted weight is as accurate as the entries allow, but each has rounding errors of its own, so
+their sum over a cluster is off. The weights from two spectra have the right sums, and no digit
+where they are light. So the twisted weights stand, and what they lack of the others is shared
+out among their neighbours. Only in a tie, where two may have got one vector, are they replaced.
 """
+
+import functools
 
 from ..._types import Array, Arrays
 from ..core.axis import greatest, index
-from ..core.loops import Fold, Recurrence
-from ..core.protocol import Backend, Namespace
-from ..core.scaling import Limits, limits_of, times_power
-from .eigenpairs import Blocks, blocks_of, eigenvalues
+from ..core.protocol import Backend
+from ..core.scaling import limits_of, times_power
+from .eigenpairs import Blocks, Pairs, blocks_of, eigenvalues
 from .interlacing import product
+from .sharing import pull, share
 from .sturm import BOUND
+
+TIE = 1000  # roundings of an eigenvalue within which its twist may be its neighbour's
+HARMLESS = 100  # roundings by which the sum of the twisted weights may be off
 
 
 def mend(
-    backend: Backend, a: Array, b: Array, blocks: Blocks, x: Array, twisted: Array
+    backend: Backend, a: Array, b: Array, blocks: Blocks, pairs: Pairs, twisted: Array
 ) -> Arrays:
-    """The weights, from two spectra where the twisted ones fail; and which those are."""
-    xp, eps = backend.xp, limits_of(backend.xp, a).eps
+    """The weights' numbers and powers, and the weights themselves."""
+    xp, limits = backend.xp, limits_of(backend.xp, a)
     leading = blocks.start == 0  # only the first block has weight
-    paired = leading & (blocks.rank > 0)  # with the eigenvalue before
-    fixed, guess = xp.constant(x), xp.constant(twisted)
-    norm = greatest(backend, xp.where(leading, xp.abs(fixed), 0.0))
-    gap = xp.where(paired, fixed - xp.roll(fixed, 1, axis=-1), BOUND)
-    gap = xp.minimum(gap, xp.roll(gap, -1, axis=-1))
-
-    # A twisted weight is off by about weight / gap roundings, and by all of it in a tie.
-    tied = gap <= 1000 * eps * norm
-    errors = xp.where(tied, 1000.0, guess * norm / xp.where(tied, 1.0, gap))
-    crowded = ~(xp.sum(errors * errors, axis=-1, keepdims=True) < 100**2)
-    if backend.certain(~crowded):
-        return twisted, crowded
-
-    summed = _from_minor(backend, a, b, x, paired & crowded)
-    summed = summed + eps * eps * xp.minimum(guess, 1.0)  # where rounding has left it none
-    value = xp.constant(summed)
-    heavier = xp.maximum(guess, value)
-    isolated = (gap > 1e-4 * norm) & (heavier * norm <= 2 * gap)
-    # Values may agree by luck, and the twisted derivative is worse by another 1 / gap.
-    agree = (xp.abs(guess - value) <= 4 * eps) & (
-        heavier * xp.abs(fixed) <= 100 * gap + eps * eps
+    tied = leading & (pairs.gap <= TIE * limits.eps * pairs.size)
+    # A twisted weight is off by about size / gap roundings of itself.
+    errors = xp.where(tied, HARMLESS, twisted * pairs.size / xp.where(tied, 1.0, pairs.gap))
+    crowded = ~(xp.sum(errors * errors, axis=-1, keepdims=True) < HARMLESS**2)
+    given = (
+        pairs.number,
+        pairs.power,
+        twisted,
+        a,
+        b,
+        pairs.x,
+        pairs.size,
+        pairs.gap,
+        leading,
     )
-    replaced = leading & crowded & ~(isolated | agree)
+    return backend.wherever(crowded, functools.partial(_mended, backend), given[:3], *given)
 
-    # A light neighbour of a cluster takes, by rounding, some of the cluster's sum. If it keeps
-    # its twisted weight, that goes back to the heavy ones in proportion to their pull on it.
-    def pull(masses: Array) -> Array:
-        return backend.run(Fold(PULL), fixed, masses, fixed)[0]
 
-    taken = xp.where(leading & crowded & isolated, value - guess, 0.0)
-    owed = value * pull(taken / (pull(xp.where(replaced, value, 0.0)) + 1))
-    return xp.where(replaced, summed + owed, twisted), replaced
+def _mended(backend: Backend, crowded: Array, *given: Array) -> Arrays:
+    number, power, twisted, a, b, x, size, gap, leading = given
+    xp, eps = backend.xp, limits_of(backend.xp, a).eps
+    paired = leading & (index(backend, x) > 0) & crowded
+    summed = xp.where(leading, _from_minor(backend, a, b, x, paired), 0.0)
+
+    # A neighbour that is poorly known blurs an eigenvalue as much as its own rounding does.
+    gap = gap + eps * size
+    size = xp.where(leading, size, 0.0)
+    size = xp.minimum(gap * pull(backend, x, gap, size), greatest(backend, size))
+    # Rounding the second spectrum changes a weight by about ε · size · the others' pull on it.
+    # A tie that weighs less than some times that is better known by its twisted weights.
+    noise = eps * size * pull(backend, x, eps**0.5 * size + gap, summed)
+    replaced = leading & (gap <= TIE * eps * size) & ~(xp.maximum(summed, twisted) < 16 * noise)
+    masses = xp.where(replaced, summed + eps * eps * xp.minimum(twisted, 1.0), twisted)
+
+    factor = 1 + share(backend, x, gap + eps * size, masses, summed - masses)
+    factor = xp.maximum(factor, eps)
+    return (
+        xp.where(replaced, masses, number) * factor,
+        xp.where(replaced, 0.0, power),
+        masses * factor,
+    )
 
 
 def _from_minor(backend: Backend, a: Array, b: Array, x: Array, paired: Array) -> Array:
     """The weights by the eigenvalues of the trailing block, one below each paired x."""
-    xp, limits, high = backend.xp, limits_of(backend.xp, a), backend.xp.constant(x)
-    below = xp.roll(x, 1, axis=-1)
-    low = xp.where(paired, xp.constant(below), high)
+    xp, limits, below = backend.xp, limits_of(backend.xp, a), backend.xp.roll(x, 1, axis=-1)
     # Most of these are the very float of a neighbour, so the search must include both ends.
-    under = xp.where(paired, low - (2 * limits.eps * xp.abs(low) + 16 * limits.tiny), low)
+    under = xp.where(paired, below - (2 * limits.eps * xp.abs(below) + 16 * limits.tiny), x)
     # Cutting off the first row leaves the trailing block's eigenvalues in places 1, 2, ...
-    b = xp.where(index(backend, b) > 0, b, 0.0)
-    minor, _ = eigenvalues(backend, a, b, blocks_of(backend, b), under, high)
-    value = xp.constant(minor)
-    minor = xp.minimum(xp.maximum(value, low), high) + (minor - value)
+    blocks = blocks_of(backend, xp.where(index(backend, b) > 0, b, 0.0))
+    minor = xp.minimum(xp.maximum(eigenvalues(backend, a, blocks, under, x), below), x)
     # Other rows get three equal numbers, whose factor is 1.
     rows = (xp.where(paired, y, 2 * BOUND)[..., 1:] for y in (minor, below, x))
     return times_power(xp, *product(backend, x, *rows))
-
-
-def pull_step(
-    xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
-) -> Arrays:
-    """Add a mass over its squared distance."""
-    distance = row[0] - point[0]
-    return (state[0] + xp.divide(row[1], distance * distance + limits.small),)
-
-
-PULL = Recurrence(pull_step, row=2, point=1, start=(0.0,))

@@ -8,6 +8,8 @@ them by a power of two. That keeps it smooth where an entry or b is zero. Its st
 the entry for the coming row, and y, the entry before times the b between them.
 """
 
+import math
+
 from ..._types import Array, Arrays
 from ..core.loops import Recurrence
 from ..core.protocol import Namespace
@@ -36,22 +38,31 @@ def half_step(
     """Pass one row if it is before the twist.
 
     The state also has the squared norm of the entries before z, and the very first entry
-    as a number and a power of two.
+    as a number and a power of two. One more, if it has one, sums |a| z². That
+    becomes infinite if the norm is capped, since the vector is then not to be trusted.
     """
     a, b = row
     x, twist = point
-    y, z, squares, first, power = state
+    y, z, squares, first, power, *sums = state
     y_new, z_new, scale = advance(xp, limits, x - a, b, y, z)
     factor = b * scale
     size = xp.abs(first * factor)
     on = k < twist
     capped = _capped(xp, limits, factor)
+    total = _capped(xp, limits, (squares + z * z) * capped * capped)
+    if sums:
+        (old,) = sums
+        new = xp.where(
+            total < limits.large, (old + xp.abs(a) * z * z) * capped * capped, math.inf
+        )
+        sums = [xp.where(on, xp.where(b == 0, b, new), old)]
     return (
         xp.where(on, y_new, y),
         xp.where(on, z_new, z),
-        xp.where(on, _capped(xp, limits, (squares + z * z) * capped * capped), squares),
+        xp.where(on, total, squares),
         xp.where(on, first * factor * xp.normalizer(size), first),
         xp.where(on, power + xp.exponent(size), power),
+        *sums,
     )
 
 
@@ -99,6 +110,7 @@ def half_step_adjoint(
 
 
 HALF = Recurrence(half_step, 2, 2, (0.0, 1.0, 0.0, 1.0, 0.0), half_step_adjoint)
+SIZED = Recurrence(half_step, 2, 2, (*HALF.start, 0.0))
 
 
 def twist_step(

@@ -18,7 +18,7 @@ from ..._types import Array, Arrays, Shape
 from ..library import Library
 from .backend import LaxBackend
 from .namespace import NAMESPACE, aligned
-from .primitive import KernelBackend
+from .primitive import KernelBackend, PlainBackend
 
 LONG = 10**9  # n · size from which bad values are looked for before the work starts
 
@@ -31,7 +31,7 @@ class JaxLibrary(Library):
         kernels = any(
             not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device)
         )
-        backend = KernelBackend if kernels else LaxBackend
+        backend = KernelBackend if kernels else PlainBackend
         if check and arrays[0].shape[-1] * problem.size > LONG:
             _require(_validity(backend, problem, *arrays))
         results, required = _solve(backend, problem, *arrays)

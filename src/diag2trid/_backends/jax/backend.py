@@ -23,6 +23,7 @@ class LaxBackend:
     """See `Backend`. One serves one trace, and gathers what is to be checked after it."""
 
     xp = NAMESPACE
+    dense_order = 3072  # XLA sets the memory aside, whether or not it is needed
 
     def __init__(self) -> None:
         self.required: list[Array] = []
@@ -66,10 +67,32 @@ class LaxBackend:
 
         return repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
 
-    def implicit(self, refine: Callable[..., Array], root: Array, *arrays: Array) -> Array:
+    def wherever(
+        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
+    ) -> Arrays:
+        """To skip the work would take a collective; but see `sparse`."""
+        pairs = zip(function(flags, *arrays), others, strict=True)
+        return tuple(jnp.where(flags, x, y) for x, y in pairs)
+
+    def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
+        """The rule for the derivative uses the root with that very rule, so all orders are right."""
         given = jax.custom_jvp(lambda root, *_: root)
-        given.defjvp(functools.partial(jvp, refine), symbolic_zeros=True)
+
+        @functools.partial(given.defjvp, symbolic_zeros=True)
+        def _(primals: Arrays, tangents: Arrays) -> Arrays:
+            x = given(*primals)
+            return x, jvp(functools.partial(newton, self, x), primals[1:], tangents[1:])[1]
+
         return given(root, *arrays)
+
+    def varying(self, values: Arrays, changes: Callable[..., Arrays], *arrays: Array) -> Arrays:
+        given = jax.custom_jvp(lambda values, *_: values)
+
+        @functools.partial(given.defjvp, symbolic_zeros=True)
+        def _(primals: Arrays, tangents: Arrays) -> Arrays:
+            return given(*primals), jvp(changes, primals[1:], tangents[1:])[1]
+
+        return given(values, *arrays)
 
     def require(self, valid: Array) -> None:
         self.required.append(valid.astype(bool))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
@@ -12,12 +11,15 @@ SHORT = 64  # steps of a loop that reverse mode can afford to store whole
 
 
 def jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
-    """`jax.jvp`, given symbolic zeros. Those that JAX 0.7 fills in fail in `shard_map`."""
+    """`jax.jvp`, which holds fixed whatever has a symbolic zero for its tangent."""
+    (xs, tree), dots = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero)]
 
-    def filled(x: Any, tangent: Any) -> Any:
-        return jnp.zeros_like(x) if isinstance(tangent, SymbolicZero) else tangent
+    def varied(*ys: Any) -> Any:
+        given = dict(zip(moving, ys, strict=True))
+        return function(*tree.unflatten(given.get(i, x) for i, x in enumerate(xs)))
 
-    return jax.jvp(function, primals, jax.tree.map(filled, primals, tangents))
+    return jax.jvp(varied, [xs[i] for i in moving], [dots[i] for i in moving])
 
 
 def recomputed(body: Callable[..., Any]) -> Any:

@@ -20,11 +20,19 @@ from jax.interpreters import ad, batching, mlir
 from ... import _kernels
 from ..._algorithms.core.loops import Adjoint, Loop, Sort
 from ..._types import Array, Arrays
+from . import sparse
 from .backend import LaxBackend
 from .namespace import aligned
 
 loop_p = Primitive("diag2trid_loop")
 loop_p.multiple_results = True
+
+
+class PlainBackend(LaxBackend):
+    """The backend without kernels. A sparse loop must still see its whole batch under `vmap`."""
+
+    def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
+        return functools.partial(_bind, loop) if loop.sparse else None
 
 
 class KernelBackend(LaxBackend):
@@ -101,12 +109,25 @@ def _transposed(bars: Arrays, *arrays: Array, loop: Tangent | Adjoint) -> list[A
     return [None] * loop.operands + [y if ad.is_undefined_primal(x) else None for x, y in pairs]
 
 
-_lower_plain = mlir.lower_fun(_plain)
+def _exported(context: Any) -> bool:
+    return getattr(
+        getattr(context.module_context, "lowering_parameters", None), "for_export", True
+    )
+
+
+def _lower_plain(context: Any, *operands: Any, loop: Loop) -> Any:
+    function = functools.partial(_plain, loop=loop)
+    if loop.sparse:
+        return mlir.lower_fun(lambda x, *_: (jnp.zeros_like(x),) * 2)(context, *operands)
+    if isinstance(loop, Tangent | Adjoint) and loop.loop.sparse:
+        return sparse.lower(function, _exported(context), context, *operands)
+    return mlir.lower_fun(function)(context, *operands)
 
 
 def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
-    parameters = getattr(context.module_context, "lowering_parameters", None)
-    if not getattr(parameters, "for_export", True) and not isinstance(loop, Tangent):
+    if not (
+        _exported(context) or isinstance(loop, Tangent) or getattr(loop, "loop", loop).sparse
+    ):
         dtype = context.avals_in[0].dtype.name
         if found := _kernels.find("jax", "cpu", dtype, loop):
             return found[1](loop, context, *operands)

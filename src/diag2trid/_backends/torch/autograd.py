@@ -13,7 +13,37 @@ from ..._types import Arrays
 from . import kernels, modes
 from .namespace import NAMESPACE
 
-PLAIN = EagerBackend(NAMESPACE)
+MOST_ENTRIES = 2**24  # in the dense matrices of one chunk
+
+
+class _Plain(EagerBackend):
+    """Tensor operations alone. The adjoint of a sparse loop is autograd's."""
+
+    def plain(self, loop: Loop, *tensors: Tensor) -> Arrays:
+        if not (isinstance(loop, Adjoint) and loop.loop.sparse):
+            return super().plain(loop, *tensors)
+        inner, active, count = loop.loop, loop.loop.active(), loop.operands
+        with torch.autocast(tensors[0].device.type, enabled=False):
+            return vjp(
+                lambda *x: inner.plain(self, *x, *tensors[active:count]),
+                tensors[:active],
+                tensors[count:],
+            )
+
+
+PLAIN = _Plain(NAMESPACE)
+
+
+def _where_needed(loop: Adjoint, tensors: Arrays) -> Arrays:
+    """The adjoint of a sparse loop. To find the problems that need it waits for the device."""
+    flat = [x.reshape(-1, x.shape[-1]) for x in tensors]
+    results = [torch.zeros_like(x) for x in flat[: loop.loop.active()]]
+    if not flat[0].is_meta and len(needed := flat[2][:, 0].nonzero()[:, 0]):
+        for chosen in needed.split(max(1, MOST_ENTRIES // flat[0].shape[1] ** 2)):
+            found = PLAIN.plain(loop, *(x[chosen] for x in flat))
+            for result, x in zip(results, found, strict=True):
+                result[chosen] = x
+    return tuple(x.reshape(tensors[0].shape) for x in results)
 
 
 def batch_first(count: int, axes: Any, tensors: Any) -> list[Tensor]:
@@ -29,6 +59,10 @@ class Node(torch.autograd.Function):
 
     @staticmethod
     def forward(backend: EagerBackend, loop: Loop, *tensors: Tensor) -> Arrays:
+        if loop.sparse:
+            return torch.zeros_like(tensors[0]), torch.zeros_like(tensors[0])
+        if isinstance(loop, Adjoint) and loop.loop.sparse:
+            return _where_needed(loop, tensors)
         kernel = kernels.find(loop, *tensors)
         results = kernel(*tensors) if kernel else backend.plain(loop, *tensors)
         return tuple(x.detach() for x in results)  # autograd would track them as views
@@ -62,13 +96,42 @@ class Node(torch.autograd.Function):
         ), 0
 
 
+class Root(torch.autograd.Function):
+    """See `Backend.implicit`. The backward pass uses this very node, so all orders are right."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(
+        backend: Any, newton: Callable[..., Tensor], root: Tensor, *tensors: Tensor
+    ) -> Tensor:
+        return root.clone()
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        ctx.backend, ctx.newton = inputs[:2]
+        ctx.save_for_backward(output, *inputs[3:])
+
+    @staticmethod
+    def backward(ctx: Any, bar: Tensor) -> Any:
+        root, a, b, *fixed = ctx.saved_tensors
+        root = root if torch.is_grad_enabled() else root.detach()
+        backend = PLAIN if torch.compiler.is_compiling() else ctx.backend
+        found = vjp(lambda *x: (ctx.newton(backend, root, *x, *fixed),), (a, b), (bar,))
+        return None, None, None, *found, *[None] * len(fixed)
+
+
 def vjp(function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays) -> Arrays:
     """The cotangents of a function's inputs, differentiable if grad is enabled.
 
     `torch.func` refuses to run under hooks such as ``save_on_cpu``, so it is used only
     where one of its transforms is at work already.
     """
-    if modes.transforms() or any(map(modes.wrapped, (*inputs, *bars))):
+    if (
+        torch.compiler.is_compiling()
+        or modes.transforms()
+        or any(map(modes.wrapped, (*inputs, *bars)))
+    ):
         return tuple(torch.func.vjp(function, *inputs)[1](tuple(bars)))
     again = torch.is_grad_enabled()
     with torch.enable_grad():

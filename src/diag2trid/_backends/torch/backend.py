@@ -12,7 +12,7 @@ from ..._algorithms.plain import EagerBackend
 from ..._algorithms.problems import Problem
 from ..._types import Array, Arrays
 from . import kernels, modes
-from .autograd import Node
+from .autograd import Node, Root
 from .namespace import NAMESPACE
 
 
@@ -31,14 +31,26 @@ class TorchBackend(EagerBackend):
 
     def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
         if not modes.transforms() and not recorded(*tensors):
-            return kernels.find(loop, *tensors)
+            return (
+                functools.partial(Node.forward, self, loop)
+                if loop.sparse
+                else kernels.find(loop, *tensors)
+            )
         passes = {"none": ("Vmap", "Grad", "Jvp"), "adjoint": ("Vmap", "Grad")}
         if loop.derivative in passes and modes.only(*passes[loop.derivative]):
             return functools.partial(Node.apply, self, loop)
         return None
 
-    def implicit(self, refine: Callable[..., Array], root: Array, *tensors: Array) -> Array:
-        return refine(root, *tensors) if modes.transforms() or recorded(*tensors) else root
+    def implicit(
+        self, newton: Callable[..., Array], root: Array, *tensors: Array, order: int = 3
+    ) -> Array:
+        if modes.only("Vmap", "Grad"):
+            return Root.apply(self, newton, root, *tensors)
+        depth = sum(kind != "Vmap" for kind in modes.transforms())
+        return super().implicit(newton, root, *tensors, order=max(depth, order))
+
+    def differentiates(self, *tensors: Array) -> bool:
+        return recorded(*tensors) or not modes.only("Vmap")
 
     def require(self, valid: Array) -> None:
         if self.check and _all(valid) is False:
@@ -47,8 +59,13 @@ class TorchBackend(EagerBackend):
     def certain(self, flags: Array, wait: bool = False) -> bool:
         if wait and self.check:
             return bool(_all(flags))
-        free = flags.is_cpu and modes.ordinary(flags) and modes.only() and not modes.tracing()
-        return bool(free and flags.numpy().all())
+        if not flags.is_cpu or modes.tracing():
+            return False
+        if modes.only() and modes.ordinary(flags):
+            return bool(flags.numpy().all())
+        with contextlib.suppress(RuntimeError):  # they are mapped
+            return bool(flags.all())
+        return False
 
 
 def recorded(*tensors: torch.Tensor) -> bool:

@@ -1,5 +1,6 @@
 """PyTorch as the algorithms see it."""
 
+import contextlib
 from collections.abc import Sequence
 
 import array_api_compat.torch
@@ -47,6 +48,12 @@ class TorchNamespace(Extended):
 
     def pad_to(self, x: Array, length: int) -> Array:
         return torch.nn.functional.pad(x, (0, length - x.shape[-1]))  # 2.6 pads no empty axis
+
+    def square_product(self, x: Array, y: Array) -> Array:
+        with contextlib.suppress(RuntimeError):  # the newer settings are in use
+            if torch.get_float32_matmul_precision() == "highest":
+                return x @ y
+        return self.matmul(x, y)
 
     def matmul(self, x: Array, y: Array) -> Array:
         if x.dtype == torch.float64:

@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.autograd.forward_ad import unpack_dual
 
 from ..._algorithms.core.loops import Loop
+from ..._algorithms.plain import EagerBackend
 from ..._algorithms.problems import Problem
 from ..._algorithms.to_spectrum.sturm import Search
 from ..._types import Array, Arrays
@@ -36,8 +37,10 @@ class _Unrolled(TorchBackend):
             return lambda *x: tuple(run(list(x), *Problem("search", x[0].shape[-1])))
         return None
 
-    def implicit(self, refine: Callable[..., Array], root: Array, *tensors: Array) -> Array:
-        return refine(root, *tensors)
+    implicit = EagerBackend.implicit
+
+    def differentiates(self, *tensors: Array) -> bool:
+        return True
 
 
 def _run(arrays: list[Tensor], *problem: Any) -> list[Tensor]:

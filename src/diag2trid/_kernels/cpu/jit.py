@@ -5,6 +5,7 @@ That code works on bare pointers, calls each formula by its address, and needs n
 or of Numba to run. So one compilation serves every step and every recurrence.
 """
 
+import re
 import sys
 from collections.abc import Callable
 from types import CodeType, FunctionType, SimpleNamespace
@@ -31,6 +32,8 @@ _SETTINGS = (
     "DEBUGINFO_DEFAULT",
 )  # of Numba's, those that change its output
 _C_LIBRARY = "llvm.", "malloc", "calloc", "free", "sched_yield", "SwitchToThread", "diag2trid"
+# What Numba would call to report an exception, which no kernel raises.
+_RAISING = re.compile(r"^declare (.* @(?:numba_gil_\w+|_?Py\w+)\(.*\)).*$", re.MULTILINE)
 
 
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
@@ -68,7 +71,9 @@ def c_function(name: str, function: Callable[[int], int], *modules: str) -> int:
 
     def build() -> Any:
         compiled = numba.cfunc(types.int64(types.int64), **_OPTIONS)(function)
-        module = machine.parse(compiled.inspect_llvm())
+        module = machine.parse(
+            _RAISING.sub(r"define \1 { unreachable }", compiled.inspect_llvm())
+        )
         for value in *module.functions, *module.global_variables:
             if value.name == compiled.native_name:
                 value.name = name

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.loops import Fold
-from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, Search, midpoint, newton
+from ..._algorithms.to_spectrum.sturm import BOUND, COUNT, CREDIT, Search, midpoint, newton
 from ..._types import Arrays
 from . import fold, simd
 from .fold import STRIDE, WIDTH
@@ -49,6 +49,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         fold.load(job, dtype, 2, 4, matrix, first, active, sought)
         for i in range(active):
             sought[PLACE + i] = i
+        if sought[HIGH] - sought[LOW] == 2 * BOUND and sought[OWN] == sought[OWN + active - 1]:
+            _survey(program, rows, n, sought, active, block)
         run(program[BEGIN], 1, active, ((sought, STRIDE, 0),))
         while not look(job, STOP):
             active = _retire(sought, active, found)
@@ -64,6 +66,30 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
                 sought[COUNTED + i] = block[4 * STRIDE + sources[i]]
                 sought[TOTAL + i] = block[5 * STRIDE + sources[i]]
             run(program[ADVANCE], 1, active, ((sought, STRIDE, 0),))
+
+
+@part
+def _survey(
+    program: Pointer, rows: Pointer, n: int, sought: Pointer, active: int, block: Pointer
+) -> None:
+    """Narrow searches that start from nothing, and in one block, by counts on a grid.
+
+    That takes the place of the first cuts, which would leave most lanes idle.
+    """
+    low, high, points = BOUND, -BOUND, min(2 * active, WIDTH)
+    for k in range(n):
+        low, high = min(low, rows[k] - 2 * rows[n + k]), max(high, rows[k] + 2 * rows[n + k])
+    for i in range(points):  # it is uneven, so that no point is likely to be next to zero
+        block[i], block[STRIDE + i] = low + (high - low) * (i + 0.618) / points, sought[OWN]
+    fold.run_rows(program, rows, n, block, points)
+    i = 0
+    for j in range(active):
+        while i < points and block[4 * STRIDE + i] <= sought[RANK + j]:
+            i += 1
+        if i > 0:
+            sought[LOW + j] = block[i - 1]
+        if i < points:
+            sought[HIGH + j] = block[i]
 
 
 @part

@@ -6,22 +6,18 @@ They are ordinary threads, so neither a fork nor a second caller finds anything 
 import array
 import contextlib
 import ctypes
-import functools
 import math
-import os
 import threading
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._algorithms.core.loops import Loop, Sort
 from ..._types import Array, Arrays
-from ..work import steps
+from ..work import STEPS_PER_THREAD, count, steps
 from . import job as layout
 from .loops import Program, pieces
 
-STEPS_PER_THREAD = 150_000  # fewer take less time than it takes to start a thread
 STEPS_UNWATCHED = 50_000_000  # more take too long to go without looking for Ctrl-C
 
 _ZEROS = bytes(8 * layout.LENGTH)
@@ -91,32 +87,3 @@ def wanted(loop: Loop, problems: int, lengths: list[int], most: int | None) -> i
     """The threads for a batch: no more than have work to do."""
     worthwhile = count(problems * steps(loop, lengths), most)
     return max(1, min(worthwhile, problems * pieces(loop, lengths)))
-
-
-def count(work: int, most: int | None) -> int:
-    """The threads for so many steps: at most ``most``, and what the process may use."""
-    if work < 2 * STEPS_PER_THREAD:
-        return 1
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if most is None:
-        asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-        most = int(asked) if asked.isdecimal() and int(asked) > 0 else cores
-    return min(cores, quota() or cores, most, work // STEPS_PER_THREAD)
-
-
-@functools.cache
-def quota(root: Path = Path("/")) -> int | None:
-    """The cores that the process's control group, or one above it, is allowed to keep busy."""
-    groups, quotas = [""], []
-    with contextlib.suppress(OSError):
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
-        groups += [line.split(":", 2)[-1].lstrip("/") for line in lines]
-    versions = [("", ["cpu.max"]), ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"])]
-    for folder in {above for group in groups for above in (Path(group), *Path(group).parents)}:
-        for mount, names in versions:
-            files = [root / "sys/fs/cgroup" / mount / folder / name for name in names]
-            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-                allowed, period = map(int, " ".join(map(Path.read_text, files)).split())
-                quotas += [-(-allowed // period)] if allowed > 0 else []
-    return min(quotas, default=None)

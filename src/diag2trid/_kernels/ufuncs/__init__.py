@@ -27,6 +27,17 @@ class UfuncBackend(EagerBackend):
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         return functools.partial(_flat, loop) if type(loop) in _LOOPS else None
 
+    def wherever(
+        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
+    ) -> Arrays:
+        if not np.count_nonzero(flags):
+            return others
+        chosen, results = flags[..., 0], tuple(x.copy() for x in others)
+        found = function(flags[chosen], *(x[chosen] for x in arrays))
+        for result, x in zip(results, found, strict=True):
+            result[chosen] = x
+        return results
+
     def certain(self, flags: Array, wait: bool = False) -> bool:
         return bool(np.count_nonzero(flags) == flags.size)
 

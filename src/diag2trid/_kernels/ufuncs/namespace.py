@@ -39,6 +39,14 @@ class NumPyNamespace(Extended):
         *batch, n = x.shape  # the axis is always the last
         return x.take(order + n * np.arange(math.prod(batch)).reshape(*batch, 1))
 
+    def roll(self, x: Array, reach: int, axis: int) -> Array:
+        return np.concatenate([x[..., -reach:], x[..., :-reach]], axis)  # likewise
+
+    def pad_to(self, x: Array, length: int) -> Array:
+        padded = np.zeros((*x.shape[:-1], length), x.dtype)
+        padded[..., : x.shape[-1]] = x
+        return padded
+
     def set_row(self, x: Array, i: Array, row: Array) -> Array:
         x[..., i, None, :] = row
         return x
