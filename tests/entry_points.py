@@ -20,6 +20,7 @@ def _round_trip(x, **options):
 ALL = {
     "givens": package.diag2trid,
     "householder": lambda x, **k: package.diag2trid(x, method="householder", **k),
+    "precise": lambda x, **k: package.diag2trid(x, method="precise", **k),
     "naive": lambda x, **k: package.diag2trid(x, method="naive", **k),
     "weights": lambda x, **k: package.diag2trid(x, log_weights=x, **k),
     "eigenvectors": lambda x, **k: package.diag2trid_eigenvectors(x, **k)[1],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 Array: TypeAlias = Any
 Arrays: TypeAlias = tuple[Array, ...]
 Shape: TypeAlias = tuple[int, ...]
-Method: TypeAlias = Literal["givens", "householder", "naive"]
+Method: TypeAlias = Literal["givens", "householder", "naive", "precise"]
 
 
 class OnDevice(Protocol):

@@ -57,7 +57,7 @@ def test_no_spill_and_no_approximation(compiled, tmp_path, dtype, name, target):
     operations = set(
         re.findall(r"\b((?:div|sqrt|rsqrt|rcp|fma)\.[\w.]*)\.f(?:32|64)", assembly["ptx"])
     )
-    assert operations <= {"div.rn", "sqrt.rn"}
+    assert operations <= {"div.rn", "sqrt.rn", *["fma.rn", "rcp.rn"] * ("PRECISE" in name)}
     assert operations or not divides
     assert ".ftz" not in assembly["ptx"]
 

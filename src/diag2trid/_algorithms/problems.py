@@ -1,5 +1,6 @@
 """The problem behind each public function, in a form that a library can compile or defer."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from .to_matrix import quadrature, schmeisser, two_spectra
 from .to_matrix.bidiagonal import BIDIAGONAL
 from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
+from .to_matrix.precise import PRECISE
 from .to_matrix.reduction import Reduce, reduce
 from .to_spectrum import spectrum
 from .to_spectrum.sturm import Search
@@ -51,10 +53,21 @@ class Problem(NamedTuple):
 def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
     kind, *spectrum = problem.weighted(*arrays)
     loop, rotations = Reduce(GIVENS, kind, problem.size), problem.method != "householder"
+    if problem.method == "precise":
+        values = reduce(
+            backend, Reduce(PRECISE, kind, problem.size), *map(backend.xp.constant, spectrum)
+        )
+        return backend.varying(values, functools.partial(_changes, backend, loop), *spectrum)
     if rotations and not problem.vectors:
         return reduce(backend, loop, *spectrum)
     results = loop.by_steps(backend, tuple(spectrum), True, rotations, problem.vectors)
     return results[: 2 + problem.vectors]
+
+
+def _changes(backend: Backend, loop: Reduce, *spectrum: Array) -> Arrays:
+    return tuple(
+        x - backend.xp.constant(x) for x in reduce(backend, loop, *spectrum, check=False)
+    )
 
 
 def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:

@@ -76,10 +76,12 @@ def diag2trid_bands(
         float can.
     size : int, optional
         Build only the leading block of this order, in O(n · size) time by default.
-    method : {"givens", "householder", "naive"}, optional
-        "givens" takes O(n²) time and O(n) memory, and is the most accurate. "householder"
-        is Algorithm 3 of Dieci and Pugliese, in O(n³). "naive" is their Algorithm 1: it is
-        unstable, takes no weights, and is there for comparison.
+    method : {"givens", "precise", "householder", "naive"}, optional
+        "givens" takes O(n²) time and O(n) memory, and keeps the digits of small entries.
+        "precise" does the same in twice the precision, and rounds once: it gives the exact
+        matrix to its last place, in a few times as long, with the derivatives of "givens".
+        "householder" is Algorithm 3 of Dieci and Pugliese, in O(n³). "naive" is their
+        Algorithm 1: it is unstable, takes no weights, and is there for comparison.
     check : bool, optional
         Whether to inspect the values, which waits once for their device. Under ``jit``,
         ``vmap`` and ``torch.compile`` they are never inspected.

@@ -27,6 +27,11 @@ def require_method(method: Any, weighted: bool, vectors: bool) -> None:
         raise ValueError(f"method is {method!r}. Choose one of {METHODS}.")
     if method == "naive" and weighted:
         raise ValueError("method='naive' takes no weights. Use 'givens' or 'householder'.")
+    if method == "precise" and vectors:
+        raise ValueError(
+            "method='precise' builds only the bands. Use 'givens' or 'householder' for the "
+            "eigenvectors."
+        )
     if method == "naive" and vectors:
         raise ValueError(
             "method='naive' is not an orthogonal reduction, so it has no eigenvectors to "

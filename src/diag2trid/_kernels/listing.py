@@ -96,10 +96,12 @@ class Symbols:
     abs, sqrt, divide, where = map(_operation, ["absolute", "sqrt", "divide", "where"])
     exponent, exp2, normalizer = map(_operation, ["exponent", "exp2", "normalizer"])
     divide_shared = divide
-    decay = scaling.decay
+    decay, exact_product = scaling.decay, scaling.exact_product
 
     def constant(self, x: Symbol) -> Symbol:
         return x
+
+    rounded = constant  # no kernel fuses unless it is told to
 
     def maximum(self, x: Symbol, y: Any) -> Symbol:
         return self.where(x > y, x, y)
@@ -118,3 +120,10 @@ class Symbols:
 
     def ones_like(self, x: Symbol) -> Symbol:
         return self.full_like(x, 1)
+
+
+class FusedSymbols(Symbols):
+    """For a machine with a fused multiply-add."""
+
+    def exact_product(self, x: Symbol, y: Symbol) -> tuple[Symbol, Symbol]:
+        return x * y, self.apply("fma", x, y, -(x * y))

@@ -21,7 +21,7 @@ def steps(loop: Loop, lengths: Sequence[int]) -> int:
         case ChaseWithVectors():
             return n * n * (4 + n // 8)
         case Reduce() | Chase():
-            return (n - loop.size // 2) * loop.size + 8 * n
+            return (n - loop.size // 2) * loop.size * loop.step.row // 2 + 8 * n
         case Adjoint(inner):
             return 4 * steps(inner, lengths)
         case Fold():

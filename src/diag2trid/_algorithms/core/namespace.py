@@ -5,7 +5,7 @@ from typing import Any
 from array_api_extra import pad
 
 from ..._types import Array
-from .scaling import limits_of
+from .scaling import exact_product, limits_of
 
 
 class Extended:
@@ -45,6 +45,12 @@ class Extended:
     def decay(self, x: Array) -> Array:
         """exp(x), for x ≤ 0."""
         return self.exp(x)
+
+    exact_product = exact_product
+
+    def rounded(self, x: Array) -> Array:
+        """A product, to within a rounding, as one float that no compiler can fuse with a sum."""
+        return x
 
     def divide_shared(self, x: Array, y: Array) -> Array:
         """x / y, where y is of moderate size and divides another number too."""

@@ -93,6 +93,27 @@ def decay(xp: Namespace, x: Array) -> Array:
     return (series + 1) * xp.exp2(k + 64) * 2.0**-64
 
 
+def exact_product(xp: Namespace, x: Array, y: Array) -> tuple[Array, Array]:
+    """The rounded product and its error, as a fused multiply-add gives them.
+
+    The factors are cut in halves. Every product here is then exact, so a compiler that fuses
+    one with a sum changes nothing.
+    """
+    cut = 2.0 ** ((3 - math.frexp(limits_of(xp, x).eps)[1]) // 2)
+
+    def halves(z: Array) -> tuple[Array, Array]:
+        large = z * cut + z
+        high = large - (large - z)
+        return high, z - high
+
+    (x1, x2), (y1, y2) = halves(x), halves(y)
+    top, middle = x1 * y1, x1 * y2 + x2 * y1
+    near = top + middle
+    rest = ((top - near) + middle) + x2 * y2
+    product = near + rest
+    return product, rest - (product - near)
+
+
 def logarithm(xp: Namespace, x: Array, power: Array) -> Array:
     """log(x · 2^power), for x > 0."""
     two = 2 * limits_of(xp, x).one

@@ -16,7 +16,8 @@ from ..core.scaling import Limits
 
 def rotation(xp: Namespace, limits: Limits, x: Array, y: Array) -> Arrays:
     """The r, cosine and sine that take (x, y) to (r, 0), for x ≥ 0 and r ≥ `Limits.tiny`."""
-    small = x + xp.abs(y) < limits.small  # such pairs are scaled before they are squared
+    # Small pairs are scaled before they are squared.
+    small = (x < limits.small) & (xp.abs(y) < limits.small)
     factor = xp.where(small, limits.up, limits.one)
     x, y = x * factor, y * factor
     norm = xp.sqrt(x * x + y * y)
@@ -44,7 +45,7 @@ def advance(xp: Namespace, limits: Limits, row: Arrays, carry: Arrays) -> tuple[
     # nearer to, so a small entry is never the difference of two large ones.
     stays, leaves = xp.where(swap, d, a), xp.where(swap, a, d)
     u, v = xp.where(swap, c_new, s_new), xp.where(swap, s_new, c_new)
-    z = u * (u * (leaves - stays) + v * (e + e))
+    z = u * (u * (leaves - stays) + v * (e * 2))
     return (stays + z, c * r), (node, s_new * (a - node) - c_new * e, c_new, s_new, leaves - z)
 
 

@@ -36,6 +36,10 @@ class JaxNamespace(Extended):
         field = jnp.maximum(1 - 2 * info.minexp - field, 1)
         return jnp.where(x > 0, lax.bitcast_convert_type(field << info.nmant, x.dtype), 1.0)
 
+    def rounded(self, x: Array) -> Array:
+        bits = lax.bitcast_convert_type(x, f"int{jnp.finfo(x.dtype).bits}")
+        return lax.bitcast_convert_type(bits & -2, x.dtype)
+
     def roll(self, x: Array, reach: Array, axis: int) -> Array:
         if isinstance(reach, int):
             return jnp.roll(x, reach, axis)

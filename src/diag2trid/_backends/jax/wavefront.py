@@ -18,7 +18,10 @@ from .namespace import NAMESPACE, piece
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
 STAGES, DIFFERENTIATED_STAGES = 8, 5
-FEW_ROWS = 24  # below this, a quick compilation is worth more than a quick loop
+FEW_ROWS, MANY_FIELDS = (
+    24,
+    10,
+)  # beyond these, a quick compilation is worth more than a quick loop
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
@@ -36,12 +39,13 @@ def _differentiate(step: Advance, primals: Any, tangents: Any) -> Any:
 def _staged(step: Advance, rows: Arrays, carries: Arrays, differentiated: bool) -> Arrays:
     n, size, limits = len(carries[0]), len(rows[0]), limits_like(NAMESPACE, rows[0])
     stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
-    if size < max(FEW_ROWS, n / 4):
+    quick = size < FEW_ROWS or len(rows + carries) > MANY_FIELDS
+    if quick or size < n / 4:
         stages = 1
     ticks = -(-(n + size - 1) // stages)
     segments = math.isqrt(ticks) if differentiated and ticks > SHORT else 1
     # Unrolling by two spares XLA a copy of the state, but slows reverse mode.
-    unroll = 1 if differentiated or size < FEW_ROWS else 2
+    unroll = 1 if differentiated or quick else 2
     ticks += -ticks % (segments * unroll)
 
     def advance(low: int, state: Any, _: None) -> tuple[Any, None]:

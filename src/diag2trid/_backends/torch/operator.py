@@ -16,6 +16,9 @@ from torch.autograd.forward_ad import unpack_dual
 from ..._algorithms.core.loops import Loop
 from ..._algorithms.plain import EagerBackend
 from ..._algorithms.problems import Problem
+from ..._algorithms.to_matrix.measure import EQUAL, LOGARITHMIC
+from ..._algorithms.to_matrix.precise import PRECISE
+from ..._algorithms.to_matrix.reduction import Reduce
 from ..._algorithms.to_spectrum.sturm import Search
 from ..._types import Array, Arrays
 from . import modes
@@ -30,11 +33,14 @@ run, pull_back = torch.ops.diag2trid.run.default, torch.ops.diag2trid.pull_back.
 
 
 class _Unrolled(TorchBackend):
-    """Array code that any transform sees through, but for the search, which none needs to."""
+    """Array code that any transform sees through, but for loops that have no derivative."""
 
     def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
-        if type(loop) is Search and modes.below_autograd():
+        if modes.below_autograd() and type(loop) is Search:
             return lambda *x: tuple(run(list(x), *Problem("search", x[0].shape[-1])))
+        if modes.below_autograd() and type(loop) is Reduce and loop.step is PRECISE:
+            problem = Problem("from_spectrum", loop.size, "precise", loop.kind == LOGARITHMIC)
+            return lambda *x: (*run(list(x[: 1 + (loop.kind != EQUAL)]), *problem), None)
         return None
 
     implicit = EagerBackend.implicit

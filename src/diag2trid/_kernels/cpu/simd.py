@@ -7,13 +7,14 @@ lanes at turn 0, then for all at turn 1, and so on. There is no fast-math.
 """
 
 import contextlib
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 
-from ..listing import Listing, Symbol, Symbols, record
+from ..listing import FusedSymbols, Listing, Symbol, Symbols, record
 from . import machine
 from .instructions import Register
 
@@ -36,7 +37,12 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
     """The loop, as a function of the turns, the lanes, and the three parts of each table."""
     features = machine.processor()[1]
     bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-    listing = record(formula, (_Reciprocals if bits == 512 else Symbols)(dtype), groups)
+    fuses = "+fma" in features or platform.machine().lower() in ("arm64", "aarch64")
+    listing = record(
+        formula,
+        (_Reciprocals if bits == 512 else FusedSymbols if fuses else Symbols)(dtype),
+        groups,
+    )
     real = ir.DoubleType() if dtype == "float64" else ir.FloatType()
     types = [_WORD, _WORD, *[real.as_pointer(), _WORD, _WORD] * len(groups)]
     function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), types), "formula")
@@ -62,7 +68,7 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
     return function.module
 
 
-class _Reciprocals(Symbols):
+class _Reciprocals(FusedSymbols):
     """With AVX-512 the divider bounds the chase's speed; with AVX2 this would cost time."""
 
     def divide_shared(self, x: Symbol, y: Symbol) -> Symbol:

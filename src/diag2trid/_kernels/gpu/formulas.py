@@ -16,7 +16,7 @@ from ..._algorithms.core.chase import Step
 from ..._algorithms.core.loops import Recurrence
 from ..._algorithms.to_spectrum.sturm import midpoint, narrow
 from ..._types import Arrays
-from ..listing import COMPARISONS, Symbols, record
+from ..listing import COMPARISONS, FusedSymbols, Symbols, record
 from . import bits
 
 _SIGNS = COMPARISONS | {"add": "+", "subtract": "-", "multiply": "*"}
@@ -40,7 +40,9 @@ _BY_TYPE = {  # Triton's own float32 root and quotient are approximate
 
 def written(formula: Callable[..., Any], dtype: str, *groups: int) -> Any:
     """``formula(xp, limits, *tuples)`` as a function of the tuples, whose tensors are alike."""
-    listing, forms, body = record(formula, Symbols(dtype), groups), _FORMS | _BY_TYPE[dtype], ""
+    # The interpreter rounds the product of a fused multiply-add.
+    xp = (Symbols if triton.knobs.runtime.interpret else FusedSymbols)(dtype)
+    listing, forms, body = record(formula, xp, groups), _FORMS | _BY_TYPE[dtype], ""
     for line, (name, operands) in listing.lines.items():
         if name == "constant":
             value = f"tl.full(x0[0].shape, float('{float(operands[0])!r}'), tl.{dtype})"

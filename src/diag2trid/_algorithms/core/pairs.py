@@ -1,0 +1,76 @@
+"""Numbers of twice the precision, each the unevaluated sum of two floats (Dekker's).
+
+A formula that is written for floats runs on them as it stands, with `PairNamespace` for its
+``xp``. The error of an operation is about ε² of its operands.
+"""
+
+from typing import Any
+
+from ..._types import Array
+from .protocol import Namespace
+
+
+class Pair:
+    """``high + low``, where ``low`` is at most a few roundings of ``high``."""
+
+    def __init__(self, xp: Namespace, high: Array, low: Array) -> None:
+        self.xp, self.high, self.low = xp, high, low
+
+    def __neg__(self) -> "Pair":
+        return Pair(self.xp, -self.high, -self.low)
+
+    def __add__(self, other: Any) -> "Pair":
+        """The high word of the result is the rounded sum."""
+        paired = isinstance(other, Pair)
+        x, y = self.high, other.high if paired else other
+        total = x + y
+        part = total - x
+        error = ((x - (total - part)) + (y - part)) + (
+            self.low + other.low if paired else self.low
+        )
+        high = total + error
+        return Pair(self.xp, high, error - (high - total))
+
+    def __sub__(self, other: Any) -> "Pair":
+        return self + -other
+
+    def __mul__(self, other: Any) -> "Pair":
+        """A factor that is no pair must be a power of two."""
+        if not isinstance(other, Pair):
+            return Pair(self.xp, self.high * other, self.low * other)
+        high, error = self.xp.exact_product(self.high, other.high)
+        return Pair(self.xp, high, error + (self.high * other.low + self.low * other.high))
+
+    def __lt__(self, other: Any) -> Array:
+        """Only the high words are compared."""
+        return self.high < (other.high if isinstance(other, Pair) else other)
+
+
+class PairNamespace:
+    """The functions that a rotation needs."""
+
+    def __init__(self, xp: Namespace) -> None:
+        self.xp = xp
+
+    def where(self, condition: Array, x: Any, y: Any) -> Any:
+        xp = self.xp
+        if not isinstance(x, Pair):
+            return xp.where(condition, x, y)
+        return Pair(xp, xp.where(condition, x.high, y.high), xp.where(condition, x.low, y.low))
+
+    def abs(self, x: Pair) -> Pair:
+        return Pair(self.xp, self.xp.abs(x.high), self.xp.where(x.high < 0, -x.low, x.low))
+
+    def sqrt(self, x: Pair) -> Pair:
+        root = self.xp.sqrt(x.high)
+        return Pair(self.xp, root, self._remainder(x, root, root) * (1 / root) * 0.5)
+
+    def divide_shared(self, x: Pair, y: Pair) -> Pair:
+        reciprocal = 1 / y.high
+        quotient = self.xp.rounded(x.high * reciprocal)
+        remainder = self._remainder(x, quotient, y.high) - quotient * y.low
+        return Pair(self.xp, quotient, remainder * reciprocal)
+
+    def _remainder(self, x: Pair, y: Array, z: Array) -> Array:
+        product, error = self.xp.exact_product(y, z)
+        return ((x.high - product) - error) + x.low
