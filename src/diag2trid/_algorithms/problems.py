@@ -8,7 +8,7 @@ from .._types import Array, Arrays, Shape
 from .core.axis import ascending, every
 from .core.protocol import Backend
 from .core.scaling import nan_unless
-from .to_matrix import quadrature, schmeisser, two_spectra
+from .to_matrix import moments, pin, schmeisser, two_spectra
 from .to_matrix.bidiagonal import BIDIAGONAL
 from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
@@ -100,6 +100,6 @@ _SOLVERS: dict[str, Callable[..., Arrays]] = {
     "to_dense": lambda backend, _, a, b: (backend.xp.tridiagonal(a, b),),
     "to_upper": lambda backend, _, a, b: (backend.xp.triu(backend.xp.tridiagonal(a, b)),),
     "search": lambda backend, _, *x: backend.run(Search(), *x),  # a part of "to_spectrum"
-    "pin": lambda backend, _, *x: quadrature.pin(backend, *x),
-    "from_moments": lambda backend, _, *x: quadrature.from_moments(backend, *x),
+    "pin": lambda backend, _, *x: pin.pin(backend, *x),
+    "from_moments": lambda backend, _, *x: moments.from_moments(backend, *x),
 }
