@@ -242,3 +242,10 @@ def test_pickles_of_earlier_releases(name, kind, values):
         return
     bands = stored if kind is package.Bands else diag2trid_bands(**stored._asdict())
     assert_close(bands.to_dense(), [[15, 5], [5, 15]], 4, scale=20)
+
+
+@pytest.mark.parametrize("function", [package.schmeisser, package.schmeisser_exact])
+@pytest.mark.parametrize("kind", [np.polynomial.Polynomial, np.polynomial.Chebyshev])
+def test_numpys_polynomials_are_not_read_backwards(function, kind):
+    with pytest.raises(TypeError, match=r"coef\[::-1\]"):
+        function(kind.fromroots([1, 2]))

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._types import Array, Arrays, Shape
-from .core.axis import ascending, every
+from .core.axis import ascending, count, every
 from .core.protocol import Backend
 from .core.scaling import nan_unless
 from .to_matrix import moments, pin, schmeisser, two_spectra
 from .to_matrix.bidiagonal import BIDIAGONAL
 from .to_matrix.givens import GIVENS
-from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC, sort
+from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from .to_matrix.precise import PRECISE
 from .to_matrix.reduction import Reduce, reduce
 from .to_spectrum import spectrum
@@ -71,8 +71,10 @@ def _changes(backend: Backend, loop: Reduce, *spectrum: Array) -> Arrays:
 
 
 def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:
-    a, b, held = schmeisser.from_roots(backend, problem.size, ascending(backend, eigenvalues))
-    support = sort(backend, EQUAL, eigenvalues, eigenvalues).support
+    a, b, held = schmeisser.from_roots(
+        backend, problem.size, x := ascending(backend, eigenvalues)
+    )
+    support = count(backend, x[..., 1:] != x[..., :-1]) + 1
     backend.require(held & (support >= problem.size))
     return a, b
 
@@ -101,5 +103,6 @@ _SOLVERS: dict[str, Callable[..., Arrays]] = {
     "to_upper": lambda backend, _, a, b: (backend.xp.triu(backend.xp.tridiagonal(a, b)),),
     "search": lambda backend, _, *x: backend.run(Search(), *x),  # a part of "to_spectrum"
     "pin": lambda backend, _, *x: pin.pin(backend, *x),
-    "from_moments": lambda backend, _, *x: moments.from_moments(backend, *x),
+    "from_moments": lambda backend, _, *x: moments.from_moments(backend, False, *x),
+    "from_fewer_moments": lambda backend, _, *x: moments.from_moments(backend, True, *x),
 }

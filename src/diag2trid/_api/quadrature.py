@@ -126,7 +126,11 @@ def pin_eigenvalues(
 
 
 def from_moments(
-    moments: ArrayT | Numbers, basis: tuple[object, object] | None = None, *, check: bool = True
+    moments: ArrayT | Numbers,
+    basis: tuple[object, object] | None = None,
+    *,
+    allow_fewer: bool = False,
+    check: bool = True,
 ) -> Bands[ArrayT]:
     """Build the matrix of order n whose measure has 2n given moments.
 
@@ -134,10 +138,15 @@ def from_moments(
     ----------
     moments : array_like, shape (..., 2n)
         The integrals of 1, x, x², ..., or of the polynomials of `basis`, up to a common
-        positive factor.
+        positive factor. They may be in any unit, as long as they are normal floats.
     basis : Bands, optional
         A matrix of order 2n or more. Its orthonormal polynomials, from p₀ = 1, take the
         place of the powers. Its batch axes broadcast against those of `moments`.
+    allow_fewer : bool, optional
+        Where the moments fit only k < n points, to within rounding, or no positive measure has
+        more than the first 2k of them, give the matrix of order k. It is padded with zero links
+        and copies of its last diagonal entry, so `trid2diag` gives the other nodes no weight. A
+        mass of zero gives the zero matrix. This is decided for each matrix, also under ``jit``.
     check : bool, optional
         Whether to inspect the values, as for `diag2trid_bands`.
 
@@ -150,21 +159,24 @@ def from_moments(
     ------
     ValueError
         If the count is odd, the basis is too short, a value is not finite, or no positive
-        measure with n points has these moments. If values are not inspected, the last two
-        give NaN bands.
+        measure with n points has these moments and `allow_fewer` is off. If values are not
+        inspected, the last two give NaN bands.
 
     Warns
     -----
     RuntimeWarning
         Without `basis`, above order 8, or 4 in float32. Moments of the powers determine the
         matrix badly, and about a digit is lost with each row. With a basis whose measure
-        resembles the one sought, next to none is.
+        resembles the one sought, next to none is. If values are inspected, also where rounding
+        leaves a row no digit.
 
     Examples
     --------
     >>> from diag2trid import from_moments
     >>> from_moments([1, 1, 2, 6, 24, 120])
     Bands(diagonal=array([1., 3., 5.]), off_diagonal=array([1., 2.]))
+    >>> from_moments([2, 1, 0.5, 0.25], allow_fewer=True)
+    Bands(diagonal=array([0.5, 0.5]), off_diagonal=array([0.]))
     """
     names, given = ("basis.diagonal", "basis.off_diagonal"), {}
     if basis is not None:
@@ -190,4 +202,5 @@ def from_moments(
             )
         for name, end in zip(names, (length, length - 1), strict=True):
             arguments.arrays[name] = arguments.arrays[name][..., :end]
-    return Bands(*arguments.solve(Problem("from_moments", n), check))
+    name = "from_fewer_moments" if allow_fewer else "from_moments"
+    return Bands(*arguments.solve(Problem(name, n), check))

@@ -12,7 +12,7 @@ from .._backends import NUMPY, Library, library_of
 from .._types import Array, Arrays, Shape
 from .host import on_host, require_one_unit, require_real, require_unmasked
 from .options import require_nonempty
-from .values import explain
+from .values import doubt_about, explain
 
 _OWN_SCALE = ("weights", "log_weights", "moments")  # the others are all like eigenvalues
 
@@ -149,6 +149,9 @@ class Arguments:
             return library.solve(problem, bool(check), *arrays)
         except BadValuesError as error:
             valid, *readable = map(library.readable, (*error.args, *arrays))
+        if doubt := doubt_about(problem, valid, origin):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=3)
+            return library.solve(problem, False, *arrays)
         named = dict(zip(self.arrays, readable, strict=True))
         raise ValueError(explain(problem, valid, named, origin))
 

@@ -59,6 +59,15 @@ def require_unmasked(name: str, x: Any) -> None:
             )
 
 
+def require_no_series(name: str, x: Any) -> None:
+    """Refuse NumPy's polynomial classes, which count from the lowest degree, in any basis."""
+    if type(x).__module__.startswith("numpy.polynomial"):
+        raise TypeError(
+            f"{name} is a {type(x).__name__}. Pass coefficients from the highest degree down: "
+            "p.convert(kind=numpy.polynomial.Polynomial).coef[::-1]."
+        )
+
+
 def require_one_unit(given: dict[str, Any]) -> None:
     """Refuse quantities that are on one scale and in two units: conversion drops the units."""
     found = [(name, unit) for name, x in given.items() for unit in _units(x)]
@@ -94,6 +103,7 @@ def _require_plain(name: str, x: Any) -> None:
                 _require_plain(name, item)
         return
     require_unmasked(name, x)
+    require_no_series(name, x)
     if (library := library_of(x)) and library is not NUMPY:
         raise TypeError(
             f"{name} is a sequence of {library.name} arrays. Stack them into one array."

@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from .host import require_unmasked
+from .host import require_no_series, require_unmasked
 
 MAX_DEGREE = 2000
 
@@ -15,6 +15,7 @@ MAX_DEGREE = 2000
 def as_fractions(name: str, values: Any, most: int) -> list[Fraction]:
     """The exact values of a sequence of at most ``most`` real numbers."""
     require_unmasked(name, values)
+    require_no_series(name, values)
     if isinstance(values, str | bytes):
         raise TypeError(f"{name} is a {type(values).__name__}. Pass a sequence of numbers.")
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:

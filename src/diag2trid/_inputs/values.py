@@ -20,22 +20,38 @@ def explain(problem: Problem, valid: Array, arrays: dict[str, Array], origin: Sh
 
     ``origin`` is where the arrays start in the caller's batch.
     """
-    *batch, row = _first(
-        valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid
-    )
-    place = [i + start for i, start in zip(batch, origin or [0] * len(batch), strict=True)]
+    failed = valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid
+    *batch, row = _first(failed[..., : min(problem.size, failed.shape[-1])])
+    place = _place(batch, origin)
     fault = _Fault(problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row)
     return fault.inadmissible() or getattr(fault, problem.name)()
+
+
+def doubt_about(problem: Problem, valid: Array, origin: Shape) -> str | None:
+    """A warning, if every problem has an answer but a row of one has no digit."""
+    if problem.name != "from_moments" or _first(~valid[..., : problem.size]):
+        return None
+    *batch, row = _first(~valid[..., problem.size :])
+    return (
+        f"moments{_place(batch, origin)}: rounding leaves row {row} no correct digit. Pass "
+        "central moments and add the mean to the diagonal, or moments in a basis. If the "
+        f"measure may have only {row} points, pass allow_fewer=True."
+    )
+
+
+def _place(batch: list[int], origin: Shape) -> str:
+    place = [i + start for i, start in zip(batch, origin or [0] * len(batch), strict=True)]
+    return f" (batch index {place})" if place else ""
 
 
 class _Fault:
     """One problem without an answer. It has a method for each name of a `Problem`."""
 
     def __init__(
-        self, problem: Problem, arrays: dict[str, Array], place: list[int], row: int
+        self, problem: Problem, arrays: dict[str, Array], where: str, row: int
     ) -> None:
         self.size, self.arrays, self.row = problem.size, arrays, row
-        self.where = f" (batch index {place})" if place else ""
+        self.where = where
         self.kind = LOGARITHMIC if problem.logarithmic else LINEAR
         first = next(iter(arrays.values()))
         self.xp: Any = array_namespace(first)
@@ -67,8 +83,8 @@ class _Fault:
         if support >= self.size:
             return (
                 f"{name}{self.where}: some values or weights are subnormal, and this device "
-                f"flushes them to zero, which leaves fewer than {self.size}. Pass log_weights for "
-                "such weights, and scale such values up."
+                f"flushes them to zero, which leaves fewer than {self.size}. Pass log_weights "
+                "for such weights, and scale such values up."
             )
         message = (
             f"{name}{self.where} has {support} distinct values of positive weight, so no "
@@ -139,12 +155,17 @@ class _Fault:
         for name, x in list(self.arrays.items())[2:]:
             if message := self._unless(name, x != 0, "The basis must be unreduced."):
                 return message
-        advice = "No measure has that mass, so row 0 fails."
-        return self._unless("moments", self.arrays["moments"][:1] > 0, advice) or (
-            f"moments{self.where}: no positive measure with {self.size} points has them, as "
-            f"row {self.row} shows, or rounding has made it seem so. Pass only the first "
-            f"{2 * self.row}, or moments in a basis that is closer to the measure's own."
+        advice = (
+            "No measure has that mass, so row 0 fails. A zero passes with allow_fewer=True."
         )
+        return self._unless("moments", self.arrays["moments"][:1] > 0, advice) or (
+            f"moments{self.where}: row {self.row} fails. Rounding may be the cause, even that "
+            f"of exact moments to floats; or else no positive measure with {self.size} points "
+            "has them. Pass allow_fewer=True for the rows before it; or central moments, or "
+            "moments in a basis that is closer to the measure's own."
+        )
+
+    from_fewer_moments = from_moments
 
     def _unless(self, name: str, good: Array, advice: str) -> str | None:
         if index := _first(~good):

@@ -76,9 +76,18 @@ def scale_of(xp: Namespace, x: Array) -> Array:
 
 
 def times_power(xp: Namespace, x: Array, power: Array, twice: bool = False) -> Array:
-    """x · 2^power, or x · 4^power. The power may be far below the range, or a little above 0."""
+    """x · 2^power, or x · 4^power. The power may be far below 0, or a little above."""
     factor = xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), 20.0))
     return x * factor * factor if twice else x * factor
+
+
+def times_any_power(xp: Namespace, x: Array, power: Array) -> Array:
+    """x · 2^power, exactly unless that is out of range, whether or not 2^power is."""
+    bound = -limits_of(xp, x).lowest
+    for _ in range(3):
+        part = xp.minimum(xp.maximum(power, -bound), bound)
+        x, power = x * xp.exp2(part), power - part
+    return x
 
 
 def decay(xp: Namespace, x: Array) -> Array:
