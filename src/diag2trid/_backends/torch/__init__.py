@@ -1,5 +1,6 @@
 """PyTorch: eager calls go to the backend, and traced ones to the operator."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,17 @@ class TorchLibrary(Library):
     """The library of tensors."""
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
+        if any(map(_is_sharded, arrays)):
+            from . import sharded
+
+            local = functools.partial(self.solve, problem, check)
+            return sharded.solve(local, check and not modes.tracing(), *arrays)
         if modes.tracing():
             return tuple(operator.run(list(arrays), *problem))
         return backend.TorchBackend(check).solve(problem, *arrays)
+
+    def readable(self, x: Array) -> Array:
+        return x.detach().full_tensor() if _is_sharded(x) else x.detach()
 
     def compiling(self) -> bool:
         return torch.compiler.is_compiling()
@@ -36,6 +45,10 @@ class TorchLibrary(Library):
         if modes.tracing():
             return tuple(torch.broadcast_shapes(*shapes))
         return super().broadcast_shapes(*shapes)
+
+
+def _is_sharded(x: Array) -> bool:
+    return type(x) is not torch.Tensor and hasattr(x, "device_mesh")
 
 
 TORCH = TorchLibrary(NAMESPACE)

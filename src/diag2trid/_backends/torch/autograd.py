@@ -97,7 +97,7 @@ class Node(torch.autograd.Function):
 
 
 class Root(torch.autograd.Function):
-    """See `Backend.implicit`. The backward pass uses this very node, so all orders are right."""
+    """See `Backend.implicit`. Its backward uses this very node, so all orders are right."""
 
     generate_vmap_rule = True
 
