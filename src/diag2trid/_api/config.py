@@ -15,8 +15,8 @@ def show_config() -> None:
 
     To find out, it imports those libraries and prepares a kernel for each, as a first call
     would. The environment variable ``DIAG2TRID_KERNELS`` may be ``auto``, the default;
-    ``off``, for plain array code everywhere; ``numba``, to compile even for a small call; or ``triton``, to force the GPU kernels on all
-    tensors.
+    ``off``, for plain array code everywhere; ``numba``, to compile even for a small call; or
+    ``triton``, to force the GPU kernels on all tensors.
 
     Examples
     --------

@@ -3,6 +3,7 @@
 from typing import SupportsIndex
 
 from .._algorithms.problems import Problem
+from .._backends.numpy import at_once
 from .._inputs.arguments import Arguments
 from .._inputs.options import (
     checked_size,
@@ -129,6 +130,11 @@ def diag2trid_bands(
     >>> diag2trid_bands([10, 20, 20, 99], [2, 1, 1, 0], size=2)
     Bands(diagonal=array([15., 15.]), off_diagonal=array([5.]))
     """
+    plain = (
+        weights is log_weights is size is None and type(method) is str and method == "givens"
+    )
+    if plain and (bands := at_once(eigenvalues)):
+        return Bands(*bands)
     given = _weighted("eigenvalues", eigenvalues, weights, log_weights)
     return Bands(*_build(given, size, method, check))
 

@@ -12,7 +12,9 @@ from .. import _kernels
 from .._algorithms.core.loops import Loop, Sort
 from .._algorithms.core.protocol import BadValuesError
 from .._algorithms.problems import Problem
-from .._algorithms.to_matrix.reduction import SHORT
+from .._algorithms.to_matrix.givens import GIVENS
+from .._algorithms.to_matrix.measure import EQUAL
+from .._algorithms.to_matrix.reduction import SHORT, Reduce
 from .._kernels import work
 from .._kernels.ufuncs import UfuncBackend
 from .._kernels.ufuncs.namespace import NUMPY as NAMESPACE
@@ -22,6 +24,8 @@ from .library import Library
 PIECE, LONGEST = 2**14, 512  # the least numbers in a piece, and the greatest order
 _IN_PIECES = "to_spectrum", "two_spectra", "persymmetric"
 _NAMES = {"f": "float32", "d": "float64", "g": "longdouble"}
+_NATIVE = np.dtype(np.float64), np.dtype(np.float32)
+_equal_weights = functools.cache(functools.partial(Reduce, GIVENS, EQUAL))
 
 
 class NumPyBackend(UfuncBackend):
@@ -39,6 +43,26 @@ class NumPyBackend(UfuncBackend):
     def require(self, valid: Array) -> None:
         if self.check and not self.certain(valid):
             raise BadValuesError(valid)
+
+
+def at_once(x: object) -> Arrays | None:
+    """The bands of one short and valid spectrum, if its kernel is ready. Else None.
+
+    Such a call is over in microseconds, so the general way to the kernel would double its time.
+    """
+    if (
+        type(x) is not np.ndarray
+        or x.ndim != 1
+        or x.dtype not in _NATIVE
+        or not 0 < len(x) <= SHORT
+    ):
+        return None
+    loop = _equal_weights(len(x))
+    found = _kernels.find("numpy", "cpu", _NAMES[x.dtype.char], loop, False)
+    if not found or found[0] is not _kernels.NUMBA:
+        return None
+    a, b, valid = found[1](loop, (x, x), None)
+    return (a, b) if valid[0] else None
 
 
 class _OnOneThread(NumPyBackend):

@@ -30,8 +30,8 @@ _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind
 
 _FORCED = {NUMBA: "numba", XLA: "numba", TRITON: "triton"}  # by these modes
 
-# Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such work
-# waits for no compiler until it has added up to so many seconds.
+# Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such
+# work waits for no compiler until it has added up to so many seconds.
 SMALL_ORDER, SMALL_WORK, SPARE_SECONDS = 64, 2**15, 1.0
 
 _faults: dict[tuple[Kernel, str], str] = {}  # by device

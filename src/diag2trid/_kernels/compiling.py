@@ -1,7 +1,7 @@
 """Slow preparation on a thread of its own, while the caller waits.
 
-Python raises Ctrl-C, and the exceptions of signal handlers, in the main thread. So they reach the
-caller, and cannot be lost in a compiler or be taken for its failure. The new thread is also
+Python raises Ctrl-C, and the exceptions of signal handlers, in the main thread. So they reach
+the caller, and cannot be lost in a compiler or be taken for its failure. The new thread is also
 outside whatever the caller is tracing or transforming.
 """
 

@@ -117,7 +117,7 @@ class ChaseWithVectors(Chase):
         return (*row, xp.zeros_like(vacant), resting), (*carry, moving)
 
     def turn(self, xp: Namespace, vacant: Array, carry: Arrays) -> Arrays:
-        """The rotation. Its sine is ±1 at a node's own row, even if the bulge has underflowed."""
+        """The rotation. Its sine is ±1 at a node's own row, even if the bulge underflows."""
         assert self.step.rotation
         c, s = self.step.rotation(carry)
         return c, xp.where(vacant > 0, xp.where(s < 0, -vacant, vacant), s)

@@ -38,16 +38,16 @@ class Backend(Protocol):
     def wherever(
         self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
     ) -> Arrays:
-        """``function(flags, *arrays)`` for problems whose flag holds, and ``others`` for the rest.
+        """``function(flags, *arrays)`` where a problem's flag holds, and else ``others``.
 
         It may be run on just a part of the batch.
         """
 
     def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
-        """A constant root, with its derivatives. ``newton(backend, root, *arrays)`` has the first."""
+        """A constant root with all derivatives, of which `eigenpairs.newton` has the first."""
 
     def varying(self, values: Arrays, changes: Callable[..., Arrays], *arrays: Array) -> Arrays:
-        """Constants plus the zeros ``changes(*arrays)``, which is run only for its derivatives."""
+        """Constants plus the zeros ``changes(*arrays)``, which only a derivative runs."""
 
     def require(self, valid: Array) -> None:
         """If values are being checked, end in `BadValuesError` unless all is valid."""

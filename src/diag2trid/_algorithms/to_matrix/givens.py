@@ -28,7 +28,7 @@ def rotation(xp: Namespace, limits: Limits, x: Array, y: Array) -> Arrays:
 def start(
     xp: Namespace, node: Array, amplitude: Array, rescale: Array
 ) -> tuple[Arrays, Arrays]:
-    """The first step multiplies b₀ by the incoming cosine, so ``rescale`` stands in for that."""
+    """The first step multiplies b₀ by the incoming cosine, so that is ``rescale``."""
     zero = xp.zeros_like(node)
     return (node, zero), (node, amplitude, rescale, zero, node)
 

@@ -1,9 +1,10 @@
 """The weights of eigenvalues that lie close together.
 
-A twisted weight is as accurate as the entries allow, but each has rounding errors of its own, so
-their sum over a cluster is off. The weights from two spectra have the right sums, and no digit
-where they are light. So the twisted weights stand, and what they lack of the others is shared
-out among their neighbours. Only in a tie, where two may have got one vector, are they replaced.
+A twisted weight is as accurate as the entries allow, but each has rounding errors of its own,
+so their sum over a cluster is off. The weights from two spectra have the right sums, and no
+digit where they are light. So the twisted weights stand, and what they lack of the others is
+shared out among their neighbours. Only in a tie, where two may have got one vector, are they
+replaced.
 """
 
 import functools

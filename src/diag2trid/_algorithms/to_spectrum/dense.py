@@ -1,4 +1,4 @@
-"""Derivatives from one orthonormal basis, which twisted vectors are not where eigenvalues are close."""
+"""Derivatives from one orthonormal basis, which twisted vectors are not in a cluster."""
 
 import functools
 from dataclasses import dataclass
@@ -14,9 +14,10 @@ TIE = 64  # roundings of the norm within which a dense solver's vectors have har
 
 @dataclass(frozen=True)
 class Dense(Loop):
-    """From the bands to zeros that have the derivatives of the ascending eigenvalues and weights.
+    """From the bands to zeros with the derivatives of the ascending eigenvalues and weights.
 
-    The third operand is a flag, without which a matrix is skipped. The fourth is the eigenvalues.
+    The third operand is a flag, without which a matrix is skipped. The fourth is the
+    eigenvalues.
     """
 
     derivative = "adjoint"
@@ -56,7 +57,7 @@ def _changes(backend: Backend, _: Array, a: Array, b: Array, x: Array) -> Arrays
         turns = xp.where(far, V[..., :1, :].mT * V[..., :1, :] / xp.where(far, gaps, 1.0), 0.0)
         a, b = (smooth_to(xp, 1, xp.where(apart, xp.constant(y), y)) for y in (a, b))
         ours = _form(xp, a, b, V, V), 2 * _form(xp, a, b, xp.square_product(V, turns), V)
-        own = tuple(xp.where(apart, y, z) for y, z in zip(own, ours, strict=True))  # type: ignore[assignment]
+        own = tuple(xp.where(apart, y, z) for y, z in zip(own, ours, strict=True))
     return tuple(y - xp.constant(y) for y in own)
 
 

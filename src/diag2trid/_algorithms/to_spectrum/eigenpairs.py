@@ -90,7 +90,7 @@ def newton(backend: Backend, x: Array, a: Array, b: Array, twist: Array) -> Arra
 def _halves(
     backend: Backend, half: Recurrence, a: Array, b: Array, x: Array, twist: Array
 ) -> Arrays:
-    """The states from above and from below, along a new axis; their z²; peak, number and power."""
+    """The states from both ends, along a new axis; their z²; the peak, number and power."""
     xp, n = backend.xp, a.shape[-1]
     upwards = xp.flip(a, axis=-1), xp.flip(xp.roll(b, 1, axis=-1), axis=-1), x, n - 1 - twist
     both = (xp.stack(pair, axis=-2) for pair in zip((a, b, x, twist), upwards, strict=True))

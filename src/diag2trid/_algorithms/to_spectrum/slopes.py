@@ -1,8 +1,9 @@
 """The derivatives of the eigenvalues and of the weights.
 
 They are those of the twisted vectors, which keep the digits of whatever is small. Between close
-eigenvalues their errors do not cancel in a sum, as those of an orthonormal basis do. So there, as
-in `clusters`, what they lack of a dense solver's derivatives is shared out among the neighbours.
+eigenvalues their errors do not cancel in a sum, as those of an orthonormal basis do. So there,
+as in `clusters`, what they lack of a dense solver's derivatives is shared out among the
+neighbours.
 """
 
 from ..._types import Array, Arrays
@@ -39,7 +40,8 @@ def changes(
         below = (rank > 0) & (pairs.x - xp.roll(pairs.x, 1, axis=-1) <= pairs.gap)
         return xp.maximum(y, xp.where(below, xp.roll(y, 1, axis=-1), xp.roll(y, -1, axis=-1)))
 
-    # A twisted vector is off by about size / gap roundings, and its derivative by as much again.
+    # A twisted vector is off by about size / gap roundings, and its derivative by as much
+    # again.
     size, mass = nearby(pairs.size), nearby(weights)
     ratio = size / (pairs.gap + eps * size)
     tied = eps * ratio * TIE >= 1

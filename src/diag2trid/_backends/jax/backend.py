@@ -75,7 +75,7 @@ class LaxBackend:
         return tuple(jnp.where(flags, x, y) for x, y in pairs)
 
     def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
-        """The rule for the derivative uses the root with that very rule, so all orders are right."""
+        """The rule uses the root with that very rule, so all orders are right."""
         given = jax.custom_jvp(lambda root, *_: root)
 
         @functools.partial(given.defjvp, symbolic_zeros=True)

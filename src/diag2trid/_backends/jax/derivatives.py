@@ -17,7 +17,7 @@ def jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
 
     def varied(*ys: Any) -> Any:
         given = dict(zip(moving, ys, strict=True))
-        return function(*tree.unflatten(given.get(i, x) for i, x in enumerate(xs)))
+        return function(*jax.tree.unflatten(tree, [given.get(i, x) for i, x in enumerate(xs)]))
 
     return jax.jvp(varied, [xs[i] for i in moving], [dots[i] for i in moving])
 

@@ -29,7 +29,7 @@ loop_p.multiple_results = True
 
 
 class PlainBackend(LaxBackend):
-    """The backend without kernels. A sparse loop must still see its whole batch under `vmap`."""
+    """The backend without kernels. A sparse loop must still see its batch under `vmap`."""
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         return functools.partial(_bind, loop) if loop.sparse else None

@@ -2,7 +2,8 @@
 
 Every kernel takes just the address of its job, so Python and XLA can call the same machine
 code. Each thread claims the next piece of work until none is left. A job points to a *program*:
-the address of the kernel, and then the sizes and the addresses of the formulas that it is to run.
+the address of the kernel, and then the sizes and the addresses of the formulas that it is to
+run.
 """
 
 from typing import Any

@@ -53,7 +53,7 @@ def parse(text: str) -> Any:
 
 
 def load(name: str, source: str, build: Callable[[], Any]) -> int:
-    """The address of the function ``name`` in the module that ``build()`` makes of ``source``."""
+    """The address of a function in the module that ``build()`` makes of ``source``."""
     key = source, llvmlite.__version__, binding.get_process_triple(), processor()
     file = f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.o"
     if not (code := _read(file)):

@@ -1,4 +1,4 @@
-"""The kernel of `Reduce`: the passes of `measure`, and the chase, on a few spectra at a time."""
+"""The kernel of `Reduce`: the passes of `measure` and the chase, for a few spectra at once."""
 
 import math
 from typing import Any, NamedTuple
@@ -182,7 +182,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         for formula in range(BEGIN, FRAME + 1):
             run(
                 program[formula],
-                1 if formula == BEGIN or formula == FRAME else n,
+                1 if formula in (BEGIN, FRAME) else n,
                 lanes,
                 tables,
             )

@@ -72,7 +72,7 @@ class _Reciprocals(FusedSymbols):
     """With AVX-512 the divider bounds the chase's speed; with AVX2 this would cost time."""
 
     def divide_shared(self, x: Symbol, y: Symbol) -> Symbol:
-        """The correction by the residual is Markstein's. It gives the correctly rounded x / y."""
+        """Markstein's correction by the residual gives the correctly rounded x / y."""
         guess = x * (1 / y)
         return self.apply("fma", self.apply("fma", -guess, y, x), 1 / y, guess)
 

@@ -55,7 +55,7 @@ def stage(
 
 @part
 def load(sweep: Sweep, measure: Pointer, stride: int, first: int, last: int) -> None:
-    """Start nodes first..last−1 of each lane, and their own rows. ``measure`` is at the first."""
+    """Start nodes first..last−1 and their own rows. ``measure`` points to the first."""
     program, lanes = sweep.program, sweep.lanes
     given, own = (measure, stride, lanes), (at(sweep.rows, first * lanes), sweep.stride, 0)
     run(program[OWN], 1, max(min(last, sweep.size) - first, 0) * lanes, (own, given))

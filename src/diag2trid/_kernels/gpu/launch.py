@@ -15,6 +15,7 @@ from ..._types import Array, Arrays
 from . import chase, fold, formulas
 
 POINTS = 128  # in a program of a loop over rows
+BLOCK = 256  # threads that share one long spectrum
 REGISTERS = 168  # for a thread; left to itself, NVIDIA's assembler takes fewer and spills
 SCRATCH = 2**30  # bytes for an adjoint's tapes, unless a single problem needs more
 MANY = 8192  # spectra that fill a large GPU with a thread each
@@ -30,7 +31,7 @@ class Tile(NamedTuple):
 
 def tiles(warp: int) -> tuple[Tile, Tile, Tile]:
     """A thread a spectrum, a warp a spectrum, and a whole block a spectrum."""
-    return Tile(128, 1, True), Tile(1, warp, True), Tile(1, 256, False)
+    return Tile(128, 1, True), Tile(1, warp, True), Tile(1, BLOCK, False)
 
 
 def tile_for(batch: int, n: int, size: int, warp: int) -> Tile:
@@ -92,7 +93,7 @@ def type_name(x: Array) -> str:
 def _in_chunks(
     function: Callable[..., Arrays], tensors: list[Array], need: int, lanes: int
 ) -> Arrays:
-    """Run so many ``lanes`` of problems at a time as there is room for, if each has this need."""
+    """Run as many problems at once as there is room for, in multiples of ``lanes``."""
     count = max(1, SCRATCH // (need * lanes * tensors[0].element_size())) * lanes
     if count >= len(tensors[0]):
         return function(*tensors)

@@ -45,7 +45,7 @@ def tape_of(step: Step, dtype: str) -> Tape:
     last_read = {x: i for i, (_, operands) in work.items() for x in operands}
     last_read |= {i: max(listing.lines) + 1 for _, i in targets}
     busy_until = {place[i]: last_read.get(i, -1) for i in place}
-    calls, scratch = [], []
+    calls, scratch = [], list[Any]()
     for i, (name, operands) in work.items():
         kind = bool if name in _LOGICAL else dtype
         choices = [target for target, line in targets if line == i]
