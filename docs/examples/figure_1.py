@@ -1,25 +1,27 @@
-"""Figure 1 of Dieci and Pugliese, for all three methods, with the breakdowns counted."""
+"""Figure 1 of Dieci and Pugliese, for all four methods, with the breakdowns counted."""
 
 import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from diag2trid import diag2trid
+from diag2trid import diag2trid_bands, trid2diag
 
-ORDERS, DRAWS = np.arange(2, 61), 100
+ORDERS, DRAWS = np.arange(2, 61, 2), 100
 warnings.filterwarnings("ignore", "method='naive' loses digits")
 
 
 def worst_errors(n, method):
     """The largest eigenvalue error of each draw that gives a matrix."""
     spectra = np.sort(np.random.default_rng(n).uniform(-10, 10, (DRAWS, n)))
-    matrices = diag2trid(spectra, method=method, check=False)  # a breakdown gives NaN
-    built = np.isfinite(matrices).all(axis=(1, 2))
-    return np.abs(np.linalg.eigvalsh(matrices[built]) - spectra[built]).max(axis=1)
+    a, b = diag2trid_bands(spectra, method=method, check=False)  # a breakdown gives NaN
+    built = np.isfinite(a).all(axis=1)
+    # A solver in float64 would add more error than the best of these matrices has.
+    found = trid2diag(a[built].astype(np.longdouble), b[built]).eigenvalues
+    return np.abs(found - spectra[built]).max(axis=1).astype(float)
 
 
-styles = {"naive": "o-", "householder": "d--", "givens": "."}
+styles = {"naive": "o-", "householder": "d--", "givens": ".", "precise": "s"}
 errors = {method: [worst_errors(n, method) for n in ORDERS] for method in styles}
 means = {
     method: np.array([draws.mean() if len(draws) else np.nan for draws in errors[method]])
@@ -31,7 +33,7 @@ print("n", *styles, "breakdowns", sep=" | ")
 for i in np.searchsorted(ORDERS, [10, 20, 26, 30, 40, 50, 60]):
     cells = ("no matrix" if np.isnan(mean[i]) else f"{mean[i]:.0e}" for mean in means.values())
     print(ORDERS[i], *cells, breakdowns[i], sep=" | ")
-assert max(means["householder"].max(), means["givens"].max()) < 1e-13
+assert all(means[method].max() < 1e-13 for method in ("householder", "givens", "precise"))
 assert np.nanmax(means["naive"]) > 1e-4
 
 _, (top, bottom) = plt.subplots(
@@ -42,6 +44,6 @@ for method, style in styles.items():
 top.axvline(26, color="0.5", linestyle=":", label="the paper: no correct digit beyond")
 top.set(ylabel="mean of the largest eigenvalue error")
 top.legend()
-bottom.bar(ORDERS, breakdowns)
+bottom.bar(ORDERS, breakdowns, width=1.6)
 bottom.set(xlabel="n", ylabel=f'"naive" breakdowns\nin {DRAWS} draws')
 plt.savefig("figure_1.png", dpi=110)
