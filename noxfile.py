@@ -20,27 +20,11 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 PROJECT = nox.project.load_toml("pyproject.toml")
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 
-# Enough to show that a release of a dependency works with every entry point.
-SAMPLE = "test_batch_axes or test_traces or test_a_ragged_batch or test_an_eager_call"
-
 QUANTITIES = nox.project.dependency_groups(PROJECT, "quantities")
 NO_QUANTITIES = "--ignore=tests/backends/test_numpy_quantities.py"
 
-# The same for the custom calls of XLA, in one type, since each kernel takes time to compile.
-XLA_SAMPLE = (
-    f"({SAMPLE} or test_xla or stays_sharded) and not (householder or reflected or float32)"
-)
-
-# With kernels off: all that runs a loop, at the orders that tensor operations do quickly.
-PLAIN = (
-    "not (householder or reflected or compile or forked or private or 500 or 1000 or 2000"
-    " or binomial or there_and_back or tiny_weights)"
-)
-
-LITTLE_FLOAT32 = "not float32 or test_arrays or test_agrees or test_jax or test_xla"
-
-# Where the optimiser's rounding could matter, XLA runs as it does for users.
-ROUNDING = "test_equispaced or test_givens_is_accurate or test_distinct_eigenvalues"
+# Tests are chosen by the markers that pyproject.toml explains.
+LITTLE_FLOAT32 = "(not single or mixed)"
 
 
 def install(
@@ -81,11 +65,9 @@ def jax(session: nox.Session, x64: bool) -> None:
     install(session, extras="jax")
     mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
     # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
-    again = "jit_of_vmap or debug_nans or memory or no_dense or stores_little or does_not_grow"
-    also = " and not kernels_off"  # without Numba, that is what all the others test
-    also += f" and ({LITTLE_FLOAT32}) and not ({again})" if x64 else ""
-    pytest(session, "--backend=jax", mode, "-k", f"({ROUNDING}){also}")
-    pytest(session, "--backend=jax", mode, "-k", f"not ({ROUNDING}){also}", "--quick-xla")
+    also = f" and {LITTLE_FLOAT32} and not typeless" if x64 else ""
+    pytest(session, "--backend=jax", mode, "-m", f"rounding{also}")
+    pytest(session, "--backend=jax", mode, "-m", f"not rounding{also}", "--quick-xla")
 
 
 @nox.session
@@ -96,18 +78,23 @@ def torch(session: nox.Session) -> None:
 
 
 def pytest_torch(session: nox.Session) -> None:
-    pytest(session, "--backend=torch", "--numba", "-k", "not householder")  # same either way
-    pytest(session, "--backend=torch", "-k", "not default_compiler")
-    pytest(session, "--backend=torch", "-k", PLAIN, kernels="off")
+    pytest(session, "--backend=torch", "--numba", "-m", "not kernel_free")
+    pytest(session, "--backend=torch", "-m", "not loop_free")
+    pytest(
+        session,
+        "--backend=torch",
+        "-m",
+        "not (kernel_free or loop_free or large)",
+        kernels="off",
+    )
 
 
 @nox.session
 def xla(session: nox.Session) -> None:
     """Test JAX with Numba, whose loops XLA calls."""
     install(session, extras="jax,fast")
-    same = "householder or reflected or naive or schmeisser or test_export"  # as without Numba
-    chosen = f"({LITTLE_FLOAT32}) and not ({same})"
-    pytest(session, "--backend=jax", "--numba", "--quick-xla", "-k", chosen)
+    chosen = f"{LITTLE_FLOAT32} and not (kernel_free or loop_free)"
+    pytest(session, "--backend=jax", "--numba", "--quick-xla", "-m", chosen)
 
 
 @nox.session
@@ -116,8 +103,12 @@ def triton(session: nox.Session) -> None:
     if sys.platform != "linux":
         session.skip("Triton is built for Linux only")
     install(session, "triton==3.7.1", extras="torch")
-    session.env["TRITON_CACHE_DIR"] = session.create_tmp()
     pytest(session, "--backend=torch", "--triton=run", "tests/backends/test_triton.py")
+    pytest_assembly(session)
+
+
+def pytest_assembly(session: nox.Session) -> None:
+    session.env["TRITON_CACHE_DIR"] = session.create_tmp()
     pytest(session, "--backend=torch", "--triton=compile", "tests/backends/test_assembly.py")
 
 
@@ -161,17 +152,22 @@ def oldest(session: nox.Session) -> None:
         PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
     )
     install(session, *(bound.replace(">=", "==") for bound in bounds))
-    session.env["NUMBA_CACHE_DIR"] = session.create_tmp()  # two releases cannot share one
-    slow = "2000 or cache or disk or ctrl_c"
-    pytest(session, "--numba", "-k", f"not ({slow})", NO_QUANTITIES)
-    pytest(session, "-k", SAMPLE, NO_QUANTITIES)
+    pytest(session, "--numba", "-m", "not (large or kernel_free)", NO_QUANTITIES)
+    pytest(session, "-m", "sample", NO_QUANTITIES)
     pytest_jax_sample(session)
-    pytest(session, "--backend=dask", "-k", SAMPLE, "--ignore=tests/backends/test_dask.py")
+    pytest(session, "--backend=dask", "-m", "sample", "--ignore=tests/backends/test_dask.py")
 
 
 def pytest_jax_sample(session: nox.Session) -> None:
-    pytest(session, "--backend=jax", "-k", SAMPLE, "--quick-xla")
-    pytest(session, "--backend=jax", "--numba", "-k", XLA_SAMPLE, "--quick-xla")
+    pytest(session, "--backend=jax", "-m", f"sample and {LITTLE_FLOAT32}", "--quick-xla")
+    pytest(
+        session,
+        "--backend=jax",
+        "--numba",
+        "-m",
+        "sample and not (kernel_free or single)",
+        "--quick-xla",
+    )
 
 
 def newest_python() -> str | None:
@@ -193,7 +189,7 @@ def newest(session: nox.Session) -> None:
     if not session.python:
         session.skip("there is no newer Python than the one that runs the other sessions")
     install(session, extras="jax,fast")
-    pytest(session, "-k", "not 2000", NO_QUANTITIES)
+    pytest(session, "-m", "not large", NO_QUANTITIES)
     pytest_jax_sample(session)
 
 
@@ -216,15 +212,15 @@ def numpy(session: nox.Session) -> None:
 def numba(session: nox.Session) -> None:
     """Test NumPy with Numba."""
     install(session, extras="fast")
-    pytest(session, "--numba", NO_QUANTITIES)
+    pytest(session, "--numba", "-m", "not kernel_free", NO_QUANTITIES)
 
 
 @nox.session
 def strict(session: nox.Session) -> None:
     """Test array-api-strict, which has nothing but the standard."""
     install(session, "array-api-strict")
-    # Its arrays are slow, and orders in the thousands call nothing that smaller ones do not.
-    pytest(session, "--backend=strict", "-k", "not (2000 or 5000 or (log and binomial))")
+    # Its arrays are slow, and large orders call nothing that smaller ones do not.
+    pytest(session, "--backend=strict", "-m", "not large")
 
 
 @nox.session
@@ -252,7 +248,7 @@ def quick(session: nox.Session) -> None:
     """Lint, and test NumPy at the smaller orders: under a minute."""
     install(session, *nox.project.dependency_groups(PROJECT, "lint"))
     lint(session)
-    pytest(session, "-k", "not (500 or 1000 or 2000 or binomial)", NO_QUANTITIES)
+    pytest(session, "-m", "not large", NO_QUANTITIES)
 
 
 @nox.session(default=False)
@@ -264,6 +260,18 @@ def torch_releases(session: nox.Session, release: str) -> None:
     install(session, "setuptools", extras="torch,fast", torch=release)  # 2.6 forgets to ask
     session.run("python", "-c", "import torch; print('PyTorch', torch.__version__)")
     pytest_torch(session)
+
+
+@nox.session(default=False)
+@nox.parametrize("release", ["triton==3.4.0", "triton"], ids=["oldest", "newest"])
+def triton_releases(session: nox.Session, release: str) -> None:
+    """Compile every GPU kernel with the oldest Triton that gets them, and with the newest.
+
+    For AMD the oldest needs LLVM's linker, as /usr/bin/ld.lld or in TRITON_HIP_LLD_PATH.
+    """
+    install(session, release, "setuptools", extras="torch")
+    session.run("python", "-c", "import triton; print('Triton', triton.__version__)")
+    pytest_assembly(session)
 
 
 @nox.session(default=False, allow_parallel=False)

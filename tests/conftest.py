@@ -66,7 +66,8 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_generate_tests(metafunc):
     if "dtype" in metafunc.fixturenames:
-        metafunc.parametrize("dtype", metafunc.config.stash[LIBRARY].dtypes)
+        single, *double = metafunc.config.stash[LIBRARY].dtypes
+        metafunc.parametrize("dtype", [pytest.param(single, marks=pytest.mark.single), *double])
 
     for name, values in (
         ("step", loops.STEPS | {"ODD": loops.ODD}),
@@ -84,6 +85,6 @@ def lib(pytestconfig):
     return pytestconfig.stash[LIBRARY]
 
 
-@pytest.fixture(params=["givens", "householder"])
+@pytest.fixture(params=["givens", pytest.param("householder", marks=pytest.mark.kernel_free)])
 def method(request):
     return request.param

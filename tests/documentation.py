@@ -49,7 +49,12 @@ def test_docstring(name):
 )
 def test_example(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert python("import runpy, sys; runpy.run_path(sys.argv[1])", script, MPLBACKEND="agg")
+    assert python(
+        "import runpy, sys; runpy.run_path(sys.argv[1])",
+        script,
+        MPLBACKEND="agg",
+        DIAG2TRID_KERNELS="auto",
+    )
     for plot in tmp_path.iterdir():
         assert (ROOT / "docs/images" / plot.name).exists()
 

@@ -1,4 +1,4 @@
-"""A stand-in for a GPU's driver. All else of a launch is Triton's own: binder, cache, compiler."""
+"""A stand-in for a GPU's driver. All else of a launch is Triton's own."""
 
 from types import SimpleNamespace
 

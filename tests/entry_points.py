@@ -1,6 +1,7 @@
 """Every array function as a map from ascending values, 2 apart or more, to one matrix."""
 
 import numpy as np
+import pytest
 
 import diag2trid as package
 
@@ -37,3 +38,6 @@ ALL = {
     ).to_dense(),
     "moments": lambda x, **k: package.from_moments(x[..., :2], **k).to_dense(),
 }
+
+KERNEL_FREE = "householder", "reflected vectors", "naive", "schmeisser", "moments"
+NAMES = [pytest.param(x, marks=[pytest.mark.kernel_free] * (x in KERNEL_FREE)) for x in ALL]

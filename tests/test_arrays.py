@@ -9,6 +9,8 @@ import reference
 from diag2trid import Bands, diag2trid, diag2trid_bands
 from reference import assert_close
 
+pytestmark = pytest.mark.mixed
+
 
 @pytest.mark.parametrize(
     "name", [name for name in entry_points.ALL if name not in ("schmeisser", "moments")]
@@ -24,7 +26,8 @@ def test_smallest_shapes(lib, name, shape):
     )
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.sample
 def test_batch_axes(lib, name):
     eigenvalues = entry_points.values(2, 3, 3)
     matrices = lib.call(entry_points.ALL[name], eigenvalues)

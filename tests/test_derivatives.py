@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import diag2trid as package
+import entry_points
 import families
 import reference
 from diag2trid import diag2trid_bands
@@ -89,6 +90,7 @@ def test_plain_weights_and_no_weights(lib, method):
     )
 
 
+@pytest.mark.sample
 def test_traces(lib, method):
     def traces(eigenvalues, weights):
         a, b = diag2trid_bands(eigenvalues, weights, method=method)
@@ -253,7 +255,13 @@ OTHERS = {
 }
 
 
-@pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(x, marks=[pytest.mark.kernel_free] * (x in entry_points.KERNEL_FREE))
+        for x in OTHERS
+    ],
+)
 def test_other_entry_points(lib, name):
     function, precise, point = OTHERS[name]
     mapped = lib.transforms.vmap(lambda x: lib.xp.concat(tuple(function(x))))

@@ -134,5 +134,6 @@ def excesses(lib, name, dtype, seeds):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.rounding
 def test_every_number(lib, dtype, name):
     assert list(excesses(lib, name, dtype, range(4 if "numpy" in lib.tags else 1))) == []

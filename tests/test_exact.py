@@ -19,6 +19,7 @@ def test_roots_one_to_four(leading):
     assert {type(x) for x in itertools.chain(*result)} == {F}
 
 
+@pytest.mark.rounding
 def test_equispaced_roots():
     n = 60
     squares = tuple(F(k * k * (n * n - k * k), 4 * (4 * k * k - 1)) for k in range(1, n))

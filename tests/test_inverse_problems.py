@@ -30,6 +30,7 @@ def test_persymmetric_of_seven(lib):
     ("n", "precision", "tolerance"),
     [pytest.param(5000, "float64", 1e-11, marks=float64), (400, "float32", 1e-4)],
 )
+@pytest.mark.large
 def test_persymmetric_chain(lib, n, precision, tolerance):
     eigenvalues, _, expected = families.binomial(n, logarithmic=True)
     assert_bands(lib.call(persymmetric, eigenvalues, dtype=precision), expected, tolerance, n)
@@ -66,6 +67,7 @@ def test_two_spectra_are_both_kept(lib, dtype):
     ("n", "precision", "tolerance"),
     [pytest.param(500, "float64", 1e-12, marks=float64), (50, "float32", 1e-4)],
 )
+@pytest.mark.large
 def test_two_spectra_of_the_free_chain(lib, n, precision, tolerance):
     spectra = (2 * np.cos(np.arange(1, m + 1) * np.pi / (m + 1)) for m in (n, n - 1))
     bands = lib.call(from_two_spectra, *spectra, dtype=precision)

@@ -126,6 +126,7 @@ def test_the_derivatives_are_those_of_givens(lib, names):
 
 
 @pytest.mark.only("torch")
+@pytest.mark.loop_free
 def test_under_the_default_compiler(lib):
     x = families.uniform(3, 40)
     compiled = lib.xp.compile(lambda x: precise(2 * x), fullgraph=True)

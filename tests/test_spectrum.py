@@ -9,6 +9,7 @@ from reference import assert_spectrum, eigenvalue_error
 
 
 @pytest.mark.parametrize("n", [10, 200])
+@pytest.mark.rounding
 def test_distinct_eigenvalues(lib, method, dtype, n):
     spectra = families.hard(n, dtype)
     a, b = lib.call(diag2trid_bands, spectra, method=method, dtype=dtype)
@@ -22,6 +23,8 @@ def test_distinct_eigenvalues(lib, method, dtype, n):
     ("n", "most"),
     [(200, 3), (1000, 4), pytest.param(4000, 6, marks=pytest.mark.only("numba"))],
 )
+@pytest.mark.rounding
+@pytest.mark.large
 def test_givens_loses_few_roundings(lib, n, most):
     spectra = families.uniform(max(1, 2000 // n), n)
     for *bands, x in zip(*lib.call(diag2trid_bands, spectra), spectra, strict=True):

@@ -38,7 +38,7 @@ def test_the_gauss_legendre_rule(lib, dtype):
         (families.hermite_bands, 26, 1e-12),
         (families.hermite_bands, 100, 1e-12),
         (families.laguerre_bands, 100, 1e-10),
-        pytest.param(families.laguerre_bands, 500, 1e-10, marks=quick),
+        pytest.param(families.laguerre_bands, 500, 1e-10, marks=[quick, pytest.mark.large]),
     ],
 )
 def test_every_weight(lib, bands, n, tolerance):
@@ -60,6 +60,7 @@ def test_every_weight(lib, bands, n, tolerance):
         (families.laguerre_bands, 500),
     ],
 )
+@pytest.mark.large
 def test_round_trip(lib, bands, n):
     a, b = bands(n)
     assert_bands(lib.call(round_trip, a, b), (a, b), 1e-11, a.max() + 2 * b.max())
@@ -86,6 +87,7 @@ def test_lognormal(lib, precision, tolerance):
 
 @float64
 @quick
+@pytest.mark.large
 def test_binomial_2000(lib):
     nodes, options, bands = families.binomial(2000, logarithmic=True)
     found = lib.call(trid2diag, *bands, log=True)
@@ -178,6 +180,7 @@ unit = functools.partial(st.lists, min_size=N, max_size=N)
 
 @quick
 @given(unit(st.floats(1, 2)), unit(st.floats(0.1, 0.45)), st.floats(0.3, 1), st.booleans())
+@pytest.mark.large
 def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
     grades = np.finfo(dtype).eps ** (rate * np.arange(N) / 4)
     grades = grades[::-1] if upwards else grades
@@ -192,6 +195,7 @@ def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
 
 @quick
 @given(unit(st.integers(-1, 1)), unit(st.floats(0, 1)), unit(st.floats(-20, 0)))
+@pytest.mark.large
 def test_clustered_there_and_back(lib, dtype, centres, depths, logs):
     """The entries of such a matrix are sensitive, so it comes back with the same moments."""
     nodes = centres + (100 * np.finfo(dtype).eps) ** np.sort(depths) * np.arange(1, N + 1) / N

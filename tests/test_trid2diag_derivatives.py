@@ -55,6 +55,7 @@ def test_near_a_cluster(lib):
 
 
 @float64
+@pytest.mark.large
 def test_the_jacobian_of_tiny_weights(lib):
     """Each column of the reference is a difference of two rules in 60 digits."""
     a, b = families.hermite_bands(60)
@@ -182,6 +183,7 @@ def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
 
 @float64
 @pytest.mark.parametrize("mode", ["jacrev", "jacfwd"])
+@pytest.mark.loop_free
 def test_the_fourth_derivative(lib, mode):
     """The greater eigenvalue of [[t, 1], [1, −t]] is √(1 + t²)."""
 

@@ -41,10 +41,14 @@ def compiled(monkeypatch):
     return capture
 
 
-@pytest.mark.parametrize("target", driver.TARGETS)
+@pytest.mark.parametrize(
+    ("precision", "target"),
+    [(x, y) for x in ("float32", "float64") for y in ("sm_80", "gfx942")]
+    + [("float32", "sm_90")],
+)
 @pytest.mark.parametrize("name", CASES)
-def test_no_spill_and_no_approximation(compiled, tmp_path, dtype, name, target):
-    assembly = compiled(*CASES[name], dtype, target).asm
+def test_no_spill_and_no_approximation(compiled, tmp_path, precision, name, target):
+    assembly = compiled(*CASES[name], precision, target).asm
     divides = not re.search("TWIST|HALF", name)
     if target == "gfx942":
         assert set(re.findall(r"\.[sv]gpr_spill_count:\s+(\d+)", assembly["amdgcn"])) == {"0"}

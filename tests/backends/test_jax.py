@@ -21,7 +21,8 @@ def loss(eigenvalues, weights=None, **options):
     return (a**2).sum() + 2 * (b**2).sum()
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.typeless
 def test_jit_of_vmap(lib, name):
     function, batch = entry_points.ALL[name], entry_points.values(2, 3)
     assert_close(lib.call(jax.jit(jax.vmap(function)), batch), function(batch), 1000)
@@ -41,6 +42,7 @@ def test_only_the_weights_are_traced(lib):
         assert_close((a[1], b[1]), reference.paper(eigenvalues, weights[1]), 30)
 
 
+@pytest.mark.typeless
 def test_the_program_does_not_grow(method):
     def lines(n):
         function = jax.grad(functools.partial(loss, method=method))
@@ -50,6 +52,7 @@ def test_the_program_does_not_grow(method):
     assert lines(20_000) <= 1.05 * lines(1000)
 
 
+@pytest.mark.sample
 def test_an_eager_call_compiles_once_a_shape(lib, method, caplog):
     first, second = (lib.array(families.uniform(11, seed=seed)) for seed in (0, 1))
     with jax.log_compiles():
@@ -73,6 +76,7 @@ def test_hessian(lib):
     assert_close(lib.call(jax.jit(jax.hessian(loss)), [-1, 0, 1]), 2 * np.eye(3), 100)
 
 
+@pytest.mark.typeless
 def test_no_nan_on_the_way(lib, method):
     function = jax.grad(functools.partial(loss, method=method, size=2), (0, 1))
     with jax.debug_nans(True), jax.disable_jit():
@@ -81,6 +85,7 @@ def test_no_nan_on_the_way(lib, method):
 
 
 @pytest.mark.parametrize("name", ["givens", "round trip", "two spectra", "persymmetric"])
+@pytest.mark.typeless
 def test_order_one_without_jit(lib, name):
     with jax.disable_jit():
         assert_close(lib.call(entry_points.ALL[name], [7]), [[7]], 0)
@@ -94,6 +99,7 @@ def test_weights_that_xla_flushes_to_zero(lib):
         lib.call(diag2trid_bands, [1e-42, 2e-42, 1], dtype="float32")
 
 
+@pytest.mark.typeless
 def test_reverse_mode_stores_little():
     def words(n):
         spec = jax.ShapeDtypeStruct((n,), jnp.float32)
@@ -142,12 +148,14 @@ def test_checkify_of_the_users_own_checks(lib, name):
 
 
 @pytest.mark.parametrize("shape", [(40_000, 128), (4096, 32), (3, 10_000)])
+@pytest.mark.typeless
 def test_memory_stays_within_twenty_times_the_input(shape):
     spec = jax.ShapeDtypeStruct(shape, jnp.float32)
     memory = jax.jit(diag2trid_bands).lower(spec).compile().memory_analysis()
     assert memory.temp_size_in_bytes <= 20 * memory.argument_size_in_bytes
 
 
+@pytest.mark.typeless
 def test_the_way_back_holds_no_dense_matrix():
     def words(function):
         bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (4000, 3999))
@@ -160,6 +168,7 @@ def test_the_way_back_holds_no_dense_matrix():
 
 
 @pytest.mark.parametrize("name", ["round trip", "two spectra", "pin", "moments", "bidiagonal"])
+@pytest.mark.typeless
 def test_valid_input_passes_debug_nans(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(2, 3)
     with jax.debug_nans(True):

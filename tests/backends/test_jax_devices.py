@@ -39,7 +39,8 @@ def with_gradient(function):
     return both
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.loop_free
 def test_export(name):
     function = jax.jit(with_gradient(entry_points.ALL[name]))
     spec = jax.ShapeDtypeStruct((2, 5), jnp.float32)
@@ -82,6 +83,7 @@ def test_the_result_stays_on_its_device(lib):
 @cpu
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit, AxisType.Manual])
 @pytest.mark.parametrize("name", ["givens", "householder", "trid2diag"])
+@pytest.mark.sample
 def test_a_sharded_batch_stays_sharded(lib, name, kind):
     def build(x):
         if name == "trid2diag":
@@ -112,6 +114,7 @@ def test_other_entry_points_need_no_collective(lib, name):
 
 
 @pytest.mark.parametrize("name", ["givens", "weights", "two spectra", "round trip"])
+@pytest.mark.loop_free
 def test_export_with_a_symbolic_batch(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(3, 4)
     spec = jax.ShapeDtypeStruct(jax.export.symbolic_shape("b, 4"), lib.default_float)

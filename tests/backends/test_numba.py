@@ -20,7 +20,7 @@ from diag2trid._algorithms.plain import EagerBackend
 from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._algorithms.to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from diag2trid._algorithms.to_matrix.reduction import Reduce
-from diag2trid._backends.numpy import NAMESPACE
+from diag2trid._backends.numpy import NAMESPACE, at_once
 from diag2trid._kernels import work
 from diag2trid._kernels.cpu import loops, simd, threads
 from loops import fold_operands
@@ -123,6 +123,12 @@ def test_a_batch_in_pieces(monkeypatch, name):
     x[2, 7, 1] = np.nan
     with pytest.raises(ValueError, match=r"batch index \[2, 7\]"):
         function(x)
+
+
+def test_the_short_way_to_the_kernel(dtype):
+    x = families.uniform(32).astype(dtype)[::-2]
+    assert_same(at_once(x), diag2trid_bands(x, size=16))
+    assert at_once(np.abs(np.r_[x, -x])) is at_once(x[:0]) is at_once(x.astype(">f8")) is None
 
 
 def test_thread_count(monkeypatch):

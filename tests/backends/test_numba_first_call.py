@@ -55,7 +55,7 @@ def test_the_setting_has_no_fall_back(tmp_path):
     assert python(code, PYTHONPATH=tmp_path) == "built for another NumPy"
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 def test_the_switch_changes_no_bit(monkeypatch, dtype, name):
     x = entry_points.values(3, 5).astype(dtype)
     compiled = entry_points.ALL[name](x)
@@ -165,7 +165,8 @@ def test_a_cache_that_is_read_only_or_cannot_be(copy, tmp_path):
     read_only = """
         import sys
         def refuse(event, arguments):
-            if event in ("os.mkdir", "os.rename") or (event == "open" and "w" in str(arguments[1])):
+            writing = event == "open" and "w" in str(arguments[1])
+            if writing or event in ("os.mkdir", "os.rename"):
                 raise PermissionError
         sys.addaudithook(refuse)
     """
@@ -185,8 +186,8 @@ def upgrade(copy):
 @posix
 def test_an_upgrade_after_the_import_and_then_a_full_disk(copy, tmp_path):
     places = {"PYTHONPATH": copy.parent, "NUMBA_CACHE_DIR": tmp_path}
-    old = f"{SORT}\n        import diag2trid._kernels.cpu.loops{upgrade(copy)}\n        print(sort())"
-    assert python(old, **places) == "[2, 0, 1]"
+    old = f"{SORT}\n        import diag2trid._kernels.cpu.loops{upgrade(copy)}"
+    assert python(f"{old}\n        print(sort())", **places) == "[2, 0, 1]"
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     for before in full, "pass":
         code = f"{SORT}\n        {before}\n        print(sort())"

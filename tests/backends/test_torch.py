@@ -98,7 +98,7 @@ def test_values_are_checked_on_tensors_that_require_grad(lib):
         diag2trid(lib.array([1, np.inf]).requires_grad_())
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 def test_vmap_and_inference_mode(lib, name):
     function, batch = entry_points.ALL[name], entry_points.values(2, 3)
     assert_close(lib.call(torch.vmap(function), batch), function(batch), 1000)
@@ -116,7 +116,7 @@ def test_a_default_of_float64(lib, method):
         torch.set_default_dtype(torch.float32)
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 def test_autocast_changes_no_bit(lib, name):
     def with_gradient(x):
         y = entry_points.ALL[name](x.requires_grad_())
@@ -129,7 +129,7 @@ def test_autocast_changes_no_bit(lib, name):
         assert torch.is_autocast_enabled(lib.device.type)
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 def test_the_meta_device(name):
     x = torch.empty(2, 4, device="meta", requires_grad=True)
     entry_points.ALL[name](x).sum().backward()
@@ -150,7 +150,7 @@ class Operations(TorchDispatchMode):
         return result
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 @pytest.mark.parametrize("check", [True, False])
 def test_one_flag_is_read_and_no_float64_is_needed(lib, name, check):
     x = lib.array(entry_points.values(2, 4), "float32").requires_grad_()
@@ -200,6 +200,7 @@ def test_double_backward_with_saved_tensors_on_the_cpu(lib, name):
         "_SetExcludeDispatchKeyGuard",
     ],
 )
+@pytest.mark.loop_free
 def test_a_missing_private_name_leads_to_the_plain_code(lib, monkeypatch, name):
     class Without:
         def __init__(self, module):

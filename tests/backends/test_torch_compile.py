@@ -36,11 +36,12 @@ def assert_compiles(lib, function, values, backend="aot_eager", **options):
         assert_close(value_and_gradient(lib, compiled, x), expected, 1000)
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.NAMES)
 def test_one_graph_forward_and_backward(lib, name):
     assert_compiles(lib, entry_points.ALL[name], [entry_points.values(2, 4)])
 
 
+@pytest.mark.loop_free
 def test_the_default_compiler(lib):
     assert_compiles(lib, lambda x: diag2trid(2 * x), [families.separated(40)], "inductor")
 
@@ -64,6 +65,7 @@ def test_the_graph_does_not_grow(lib, method):
 
 
 @pytest.mark.parametrize("name", ["vmap", "jacrev", "jacfwd"])
+@pytest.mark.loop_free
 def test_transforms_inside_compile(lib, name):
     function, x = getattr(torch.func, name)(diag2trid), families.separated(2, 3)
     compiled = torch.compile(function, fullgraph=True, backend="aot_eager")
@@ -119,6 +121,7 @@ def second_moment(a):
     return (weights * nodes**2).sum()
 
 
+@pytest.mark.loop_free
 def test_grad_of_trid2diag_inside_compile(lib):
     compiled = torch.compile(
         torch.func.grad(second_moment), fullgraph=True, backend="aot_eager"
@@ -127,6 +130,7 @@ def test_grad_of_trid2diag_inside_compile(lib):
 
 
 @pytest.mark.filterwarnings("ignore:The .grad attribute")  # the compiler looks at it
+@pytest.mark.loop_free
 def test_compiled_autograd(lib):
     a = lib.array([3, 1, 2]).requires_grad_()
     moment = second_moment(a)
@@ -146,6 +150,7 @@ def test_a_compiled_backward_with_saved_tensors_on_the_cpu(lib):
 @pytest.mark.skipif(
     torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
 )
+@pytest.mark.loop_free
 def test_a_program_saved_by_the_first_release():
     """It calls every task of that release, on x = (1, 2, 4) when it was traced."""
     code = """
@@ -173,6 +178,7 @@ def test_a_program_saved_by_the_first_release():
 @pytest.mark.skipif(
     torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
 )
+@pytest.mark.loop_free
 def test_a_program_saved_by_the_second_release(lib):
     """It calls the tasks that were new then."""
     x = lib.array([1, 3, 6])

@@ -30,6 +30,14 @@ from reference import assert_close, assert_same
 pytestmark = pytest.mark.filterwarnings("ignore:.* encountered in :RuntimeWarning")
 
 
+@pytest.fixture(autouse=True)
+def narrow_tiles(lib, monkeypatch, request):
+    """The interpreter is slow over a tick, so only large tests have tiles of full width."""
+    if "cpu" in lib.tags and not request.node.get_closest_marker("large"):
+        monkeypatch.setattr(launch, "BLOCK", 8)
+        monkeypatch.setattr(launch, "warp_size", lambda _: 4)
+
+
 @pytest.fixture
 def launches(monkeypatch):
     """How often each kernel has been launched."""
@@ -59,7 +67,9 @@ def with_and_without(lib, monkeypatch, function, *inputs, **options):
         return found, lib.call(value_and_gradient(function), *inputs, **options)
 
 
-@pytest.mark.parametrize("name", ["givens", "persymmetric", "round trip", "pin"])
+@pytest.mark.parametrize(
+    "name", ["givens", "persymmetric", "round trip", "bidiagonal", "precise", "pin"]
+)
 def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype, name):
     function, x = entry_points.ALL[name], entry_points.values(2, 4)
     found, expected = with_and_without(lib, monkeypatch, function, x, dtype=dtype)
@@ -71,10 +81,16 @@ def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype,
 SHAPES = [  # a tile, then batch, n and size, none of them a multiple of it
     (0, 130, 9, 9),
     (0, 3, 19, 5),
-    (1, 2, 35, 35),
-    (1, 1, 70, 3),
-    (2, 1, 259, 17),
+    (1, 2, 11, 11),
+    (2, 1, 19, 17),
 ]
+WIDE = [(1, 2, 35, 35), (1, 1, 70, 3), (2, 1, 259, 17)]
+
+
+@pytest.mark.large
+@pytest.mark.parametrize(("tile", "batch", "n", "size"), WIDE)
+def test_each_tile_at_its_true_width(lib, dtype, tile, batch, n, size):
+    test_each_tile_has_the_bits_of_numpy(lib, dtype, GIVENS, tile, batch, n, size)
 
 
 @pytest.mark.parametrize(("tile", "batch", "n", "size"), SHAPES)
@@ -105,7 +121,7 @@ def test_the_adjoint_of_any_recurrence(lib, monkeypatch, dtype, smooth_recurrenc
 
 
 def test_a_batch_in_chunks_changes_no_bit(lib, monkeypatch, launches):
-    monkeypatch.setattr(launch, "SCRATCH", 150_000)
+    monkeypatch.setattr(launch, "SCRATCH", 5000)
     arrays = [*families.moderate_weights(3, 5, 6), families.separated(5, 12)]
     assert_same(*both_ways(lib, Adjoint(Chase(GIVENS, 6), 3), arrays))
     assert launches["backward"] > 1
@@ -113,6 +129,7 @@ def test_a_batch_in_chunks_changes_no_bit(lib, monkeypatch, launches):
 
 @pytest.mark.parametrize("warp", [32, 64])
 @pytest.mark.parametrize("shape", [(65_536, 256), (2**20, 32), (64, 4000)])
+@pytest.mark.large
 def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
     def note(kernel, programs, threads, *args, **_):
         sizes.append(sum(x.nbytes for x in args if torch.is_tensor(x)))
@@ -125,6 +142,7 @@ def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
     assert 2**28 < max(sizes) < 1.05 * 2**30
 
 
+@pytest.mark.large
 def test_the_tile_suits_the_shape():
     thread, warp, block = launch.tiles(32)
     shapes = [(100_000, 16, 16), (1024, 64, 64), (2, 4000, 4000), (1, 10**6, 50)]

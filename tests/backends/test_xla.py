@@ -23,6 +23,7 @@ pytestmark = pytest.mark.only("cpu")
 RENAMED = "using XLA_FFI_Extension_Base = decltype(XLA_FFI_Metadata_Extension::extension_base);"
 
 
+@pytest.mark.sample
 def test_the_structs_are_those_of_jaxlibs_header(tmp_path):
     """The C compiler is the judge; only this test needs one."""
     claims = [
@@ -58,6 +59,7 @@ FUNCTIONS = {"chase": diag2trid_bands, "way back": lambda x: trid2diag(x, x[...,
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.sample
 def test_value_and_gradient_are_custom_calls_that_agree_with_lax(lib, monkeypatch, name):
     def run():
         program = jax.jit(jax.value_and_grad(total(FUNCTIONS[name]))).lower(x)
@@ -75,6 +77,7 @@ def test_value_and_gradient_are_custom_calls_that_agree_with_lax(lib, monkeypatc
 
 
 @pytest.mark.parametrize("shape", [(2000,), (300, 64)])
+@pytest.mark.sample
 def test_on_xlas_threads(lib, shape):
     x = families.separated(*shape).astype(lib.default_float)
     assert_close(lib.call(jax.jit(diag2trid_bands), x), diag2trid_bands(x), 0)
@@ -119,6 +122,7 @@ PREAMBLE = """
 """
 
 
+@pytest.mark.sample
 def test_the_persistent_cache_and_an_exit_with_work_still_queued(tmp_path):
     code = f"""{PREAMBLE}
         hits = []
@@ -182,6 +186,7 @@ def test_running_out_of_memory_is_an_exception():
     assert "RESOURCE_EXHAUSTED: diag2trid could not allocate" in python(code)
 
 
+@pytest.mark.sample
 def test_a_first_call_from_a_thread_that_outlives_the_main_one():
     code = f"""{PREAMBLE}
         import threading
