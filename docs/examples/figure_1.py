@@ -5,9 +5,9 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 
-from diag2trid import diag2trid_bands, trid2diag
+from diag2trid import Bands, diag2trid_bands
 
-ORDERS, DRAWS = np.arange(2, 61, 2), 100
+ORDERS, DRAWS = np.arange(2, 61), 100
 warnings.filterwarnings("ignore", "method='naive' loses digits")
 
 
@@ -16,9 +16,12 @@ def worst_errors(n, method):
     spectra = np.sort(np.random.default_rng(n).uniform(-10, 10, (DRAWS, n)))
     a, b = diag2trid_bands(spectra, method=method, check=False)  # a breakdown gives NaN
     built = np.isfinite(a).all(axis=1)
-    # A solver in float64 would add more error than the best of these matrices has.
-    found = trid2diag(a[built].astype(np.longdouble), b[built]).eigenvalues
-    return np.abs(found - spectra[built]).max(axis=1).astype(float)
+    a, b, spectra = a[built], b[built], spectra[built]
+    # A solver adds more error than the best of these matrices has. Rayleigh quotients of its
+    # vectors, in a wider type, do not.
+    V = np.linalg.eigh(Bands(a, b).to_dense()).eigenvectors.astype(np.longdouble)
+    forms = (a[..., None] * V * V).sum(1) + 2 * (b[..., None] * V[:, 1:] * V[:, :-1]).sum(1)
+    return np.abs(forms / (V * V).sum(1) - spectra).max(axis=1).astype(float)
 
 
 styles = {"naive": "o-", "householder": "d--", "givens": ".", "precise": "s"}
@@ -44,6 +47,6 @@ for method, style in styles.items():
 top.axvline(26, color="0.5", linestyle=":", label="the paper: no correct digit beyond")
 top.set(ylabel="mean of the largest eigenvalue error")
 top.legend()
-bottom.bar(ORDERS, breakdowns, width=1.6)
+bottom.bar(ORDERS, breakdowns)
 bottom.set(xlabel="n", ylabel=f'"naive" breakdowns\nin {DRAWS} draws')
 plt.savefig("figure_1.png", dpi=110)

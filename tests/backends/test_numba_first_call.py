@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -75,9 +76,10 @@ def test_nor_on_the_way_back_from_clusters(monkeypatch, dtype):
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_terminal_is_told_of_a_long_wait(monkeypatch, capsys, terminal):
-    monkeypatch.setattr(compiling, "PATIENCE", 0)
+    monkeypatch.setattr(compiling, "_patience", 0)
     monkeypatch.setattr(compiling.sys.stderr, "isatty", lambda: terminal)
-    assert compiling.aside(lambda: sum(range(10**7)), "Numba") == 49_999_995_000_000
+    for _ in range(2):
+        assert compiling.aside(lambda: time.sleep(0.3) or 7, "Numba") == 7
     assert capsys.readouterr().err.count("compiling") == terminal
 
 

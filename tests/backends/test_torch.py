@@ -224,6 +224,11 @@ def test_a_missing_private_name_leads_to_the_plain_code(lib, monkeypatch, name):
         lib.call(diag2trid, [1, 1])
 
 
+def test_powers_of_two_are_exact(lib, dtype):
+    e = np.arange(np.finfo(dtype).minexp, np.finfo(dtype).maxexp)
+    assert_same([lib.call(PLAIN.xp.exp2, e, dtype=dtype)], [np.ldexp(np.ones(1, dtype), e)])
+
+
 def test_training_a_module(lib):
     class Layer(torch.nn.Module):
         def __init__(self):

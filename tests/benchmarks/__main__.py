@@ -18,6 +18,7 @@ measurements = {
     "speed": lambda: speed.side_by_side(bands, gradients),
     "variants": speed.variants,
     "way_back": lambda: way_back.measure(arguments.device),
+    "gradients": way_back.gradients,
     "long": way_back.long,
     "special": special.weigh,
     "dsytrd": lambda: speed.beside_dsytrd(bands),
@@ -30,7 +31,9 @@ for name in arguments.only or measurements:
     parts = measurements[name]()
     print(*parts.values(), sep="\n\n", end="\n\n", flush=True)
     for key, part in parts.items() if not arguments.only else ():
-        page = DOCS.parent / "README.md" if key == "headline" else DOCS / "performance.md"
+        page = (
+            DOCS.parent / "README.md" if key.startswith("headline") else DOCS / "performance.md"
+        )
         report.write(page, key, part)
 print(report.table(["Target", "Measured", "Bound", ""], report.TARGETS), flush=True)
 if not arguments.only:

@@ -3,23 +3,39 @@
 import numpy as np
 
 import families
-import reference
 
-from .contenders import Contender, householder
-from .report import table
+from .contenders import PRECISE, Contender, householder
+from .report import figure, table
+
+HEADLINE = "NumPy with Numba", PRECISE, "SciPy `dsytrd`", "scalar loop", "matfree"
 
 
-def worst_entry(contender, case):
-    eigenvalues, options, (_, expected) = case
-    found = contender.results(eigenvalues, *options.values())[1][: len(expected)]
-    if len(found) < len(expected) or not np.isfinite(found).all():
+def worst_entry(contender, case, band=1):
+    eigenvalues, options, expected = case
+    found = contender.results(eigenvalues, *options.values())[band][: len(expected[band])]
+    if len(found) < len(expected[band]) or not np.isfinite(found).all():
         return "fails"
-    return f"{np.abs(found / expected - 1).max():.0e}"
+    return f"{np.abs(found / expected[band] - 1).max():.0e}"
 
 
-def worst_eigenvalue(contender):
-    spectra = families.uniform(10, 200)
-    return f"{max(reference.eigenvalue_error(contender.results(x), x) for x in spectra):.0e}"
+def eigenvalue_error(bands, x):
+    """One Newton step on the determinant from each x, in extended precision; in ε max |x|."""
+    (a, b), points = (y.astype(np.longdouble) for y in bands), x.astype(np.longdouble)
+    pivot, slope, total = np.ones_like(points), 0, 0
+    for entry, link in zip(a, np.r_[0, b], strict=True):
+        coupling = link**2 / pivot
+        pivot = entry - points - coupling
+        pivot[pivot == 0] = 1e-40
+        slope = (coupling * slope - 1) / pivot
+        total = total + slope
+    return float(np.abs(1 / total).max() / np.abs(x).max() / np.finfo(float).eps)
+
+
+def worst_eigenvalue(contender, count, n):
+    if n > contender.largest:
+        return ""
+    spectra = families.uniform(count, n)
+    return figure(max(eigenvalue_error(contender.results(x), x) for x in spectra))
 
 
 def compare(bands):
@@ -28,12 +44,25 @@ def compare(bands):
         "Offset": (eigenvalues + 1e9, options, expected),
         "Binomial": families.binomial(200),
         "Wilson": families.wilson_chain(),
-        "Graded": families.graded("positive"),
         "Laguerre": families.laguerre(100),
+        "Graded": families.graded("positive"),
     }
     contenders = {'`"householder"` on NumPy': Contender(householder)} | bands
-    rows = [
-        [name, worst_eigenvalue(c), *(worst_entry(c, case) for case in cases.values())]
+    rows = {
+        name: [
+            name,
+            worst_eigenvalue(c, 10, 200),
+            worst_eigenvalue(c, 1, 4000),
+            *(worst_entry(c, case) for case in cases.values()),
+            worst_entry(c, cases["Graded"], band=0),
+        ]
         for name, c in contenders.items()
-    ]
-    return {"accuracy": table(["Relative error", "Eigenvalues", *cases], rows)}
+    }
+    orders = "Eigenvalues, n = 200", "Eigenvalues, n = 4000"
+    return {
+        "accuracy": table(["Error", *orders, *cases, "Graded diagonal"], rows.values()),
+        "headline accuracy": table(
+            ["Error", *orders, "Graded off-diagonal", "Graded diagonal"],
+            [rows[name][:3] + rows[name][-2:] for name in HEADLINE],
+        ),
+    }

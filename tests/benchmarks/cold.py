@@ -1,5 +1,7 @@
 """What only a new process shows: start-up, compilation and peak memory (Linux)."""
 
+import tempfile
+
 from processes import python
 
 from .report import figure, table, target
@@ -7,10 +9,27 @@ from .report import figure, table, target
 FIRST_CALL = """
 import time
 start = time.perf_counter()
-import diag2trid
-diag2trid.diag2trid_bands([1, 2, 4])
+import numpy as np, diag2trid as d
+{}
 print(time.perf_counter() - start)
 """
+FIRST_CALLS = {  # with the most that each may take, beside the same with kernels off
+    "A few small calls": (
+        "d.trid2diag(*d.diag2trid_bands([1, 2, 4])); d.persymmetric([1, 3])",
+        2,
+    ),
+    "A small PyTorch gradient": (
+        "import torch; x = torch.tensor([1.0, 2, 4], requires_grad=True)\n"
+        "torch.dot(*d.trid2diag(*d.diag2trid_bands(x))).backward()",
+        1.5,
+    ),
+    "A small JAX gradient": (
+        "import jax; f = lambda x: jax.numpy.dot(*d.trid2diag(*d.diag2trid_bands(x)))\n"
+        "jax.grad(f)(jax.numpy.array([1.0, 2, 4])).block_until_ready()",
+        2,
+    ),
+    "4096 × 32": ("d.diag2trid_bands(np.random.default_rng(0).random((4096, 32)))", None),
+}
 JAX = """
 import jax, jax.numpy as jnp
 jax.config.update("jax_enable_x64", True)
@@ -59,14 +78,7 @@ a = torch.zeros(4000, dtype=float, requires_grad=True)
 torch.dot(*trid2diag(a, np.ones(3999))).backward()
 assert abs(a.grad[0] - 1) < 1e-9
 """
-COLD = """
-import os, tempfile
-folder = tempfile.TemporaryDirectory()
-os.environ["NUMBA_CACHE_DIR"] = folder.name
-"""
 MEASUREMENTS = [
-    ("Import and first call, when Numba has to compile", "s", None, COLD + FIRST_CALL),
-    ("Import and first call, with Numba's cache warm", "s", 2, FIRST_CALL),
     (
         "JAX compilation with Numba, the worst of n = 10 to 10⁶",
         "s",
@@ -103,11 +115,33 @@ MEASUREMENTS = [
 ]
 
 
+def first_calls():
+    rows = []
+    for label, (code, most) in FIRST_CALLS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = [
+                float(
+                    python(
+                        FIRST_CALL.format(code), NUMBA_CACHE_DIR=cache, DIAG2TRID_KERNELS=mode
+                    )
+                )
+                for mode in ("off", "auto", "auto")
+            ]
+        if most:
+            target(
+                f"{label}, with an empty cache / with kernels off",
+                seconds[1] / seconds[0],
+                most=most,
+            )
+        rows.append([label, *map(figure, seconds)])
+    return table(["Time in s", "Kernels off", "Empty cache", "Warm cache"], rows)
+
+
 def measure():
     rows = []
     for label, unit, most, code in MEASUREMENTS:
-        value = float(python(code))
+        value = float(python(code, DIAG2TRID_KERNELS="auto"))
         if most:
             target(f"{label}, in {unit}", value, most=most)
         rows.append([label, f"{figure(value)} {unit}"])
-    return {"cold": table(["In a new process", "Measured"], rows)}
+    return {"first calls": first_calls(), "cold": table(["In a new process", "Measured"], rows)}

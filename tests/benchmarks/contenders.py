@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from typing import NamedTuple
 from unittest import mock
@@ -19,6 +20,10 @@ import reference
 from diag2trid import _kernels, diag2trid_bands
 
 jax.config.update("jax_enable_x64", True)
+os.environ["DIAG2TRID_KERNELS"] = "numba"  # small calls too are timed as they run in the end
+
+
+PRECISE = '`"precise"`, NumPy with Numba'
 
 
 class Contender(NamedTuple):
@@ -143,6 +148,7 @@ def on(device):
         "JAX alone": as_jax(plain),
         "PyTorch with Numba": as_torch(diag2trid_bands),
         "PyTorch alone": as_torch(without_numba(diag2trid_bands) if device == "cpu" else plain),
+        PRECISE: Contender(lambda *x: diag2trid_bands(*x, method="precise")),
         "SciPy `dsytrd`": Contender(dsytrd),
         "JAX `tridiagonal`": as_jax(_mapped(jax_tridiagonal)),
         "scalar loop": Contender(scalar),

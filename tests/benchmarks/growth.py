@@ -10,7 +10,8 @@ import numba
 import numpy as np
 
 from diag2trid import diag2trid_bands
-from diag2trid._kernels.cpu import sweep
+from diag2trid._algorithms.to_matrix.givens import GIVENS
+from diag2trid._kernels.cpu import machine, simd
 
 from .report import figure, table
 from .timing import fastest, spectra
@@ -49,9 +50,9 @@ def divider(x, repeats):
 
 def root_instruction(dtype):
     """The square root in the inner loop's assembly that has the most lanes."""
-    tick = numba.njit(lambda a, b, block: sweep.run_tick(a, b, block))
-    tick(np.ones(1, dtype), np.ones(1, dtype), np.ones(sweep.BLOCK, dtype))
-    found = re.findall(r"(\w*sqrt\S*)\s+%?([a-z]+)", tick.inspect_asm(tick.signatures[0]))
+    code = simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry), scalar=False)
+    assembly = machine.target().emit_assembly(machine.parse(str(code)))
+    found = re.findall(r"(\w*sqrt\S*)\s+%?([a-z]+)", assembly)
     return "`{}` on `{}`".format(*max(found, key=lambda pair: pair[1]))
 
 

@@ -1,33 +1,49 @@
 """What each special path gains over the general one beside it, which must be a tenth."""
 
+import contextlib
 import functools
+import importlib.util
 import os
+import sys
 from unittest import mock
 
 import jax
-import numba
 import numpy as np
-from diag2trid._kernels.cpu.lanes import interleave, separate
 
-from diag2trid import diag2trid_bands, trid2diag
+from diag2trid import _kernels, diag2trid_bands, trid2diag
+from diag2trid._algorithms.core.chase import Chase
+from diag2trid._algorithms.core.loops import Sort
 from diag2trid._algorithms.to_matrix import reduction
+from diag2trid._algorithms.to_spectrum.sturm import Search
+from diag2trid._backends import numpy as numpy_backend
 from diag2trid._backends.jax import namespace as jax_namespace
-from diag2trid._kernels.cpu.sort import order
-from diag2trid._kernels.ufuncs import rows
+from diag2trid._kernels import ufuncs
+from diag2trid._kernels.cpu import loops, simd
 
 from .contenders import with_kernels, without_numba
 from .report import figure, table, target
 from .timing import fastest, spectra
 
 
-@numba.njit
-def side_by_side(x, lanes):
-    """The kernel's sort on one thread. With one lane, it has no use for its network."""
-    results = np.empty_like(x)
-    for low in range(0, len(x), lanes):
-        flat = interleave(x[low : low + lanes])
-        separate(flat[order((flat, flat, flat), lanes)], results[low : low + lanes])
-    return (results,)
+def recompiled(call, *patches):
+    """``call``, with the kernels that it gets under these patches."""
+    call = with_kernels(call, _kernels.NUMBA)
+    with contextlib.ExitStack() as stack:
+        for patch in *patches, mock.patch.object(loops, "_programs", kept := {}):
+            stack.enter_context(patch)
+        call()
+    call.programs = kept
+    return call
+
+
+def altered(kind, **constants):
+    """A patch that gives a loop a copy of its kernel, with other constants."""
+    module = loops._KERNELS[kind]
+    spec = importlib.util.spec_from_file_location(f"{module.__name__}_altered", module.__file__)
+    copy = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(copy)
+    vars(copy).update(constants)
+    return mock.patch.dict(loops._KERNELS, {kind: copy})
 
 
 def in_jax_alone(x, few):
@@ -40,25 +56,61 @@ def in_jax_alone(x, few):
 
 def paths():
     """Triples of a name, a call with the path, and the same call without it."""
-    batch, patch = spectra(4096, 32), mock.patch
-    build, one = (functools.partial(diag2trid_bands, x) for x in (batch, spectra(4000)))
-    way_back = functools.partial(without_numba(trid2diag), *build())
-    staged, alone = (
-        patch.object(reduction, "SHORT", 0),
-        patch.dict(os.environ, OMP_NUM_THREADS="1"),
+    batch, patch, partial = spectra(4096, 32), mock.patch.object, functools.partial
+    build, one, small = (
+        partial(diag2trid_bands, x) for x in (batch, spectra(4000), spectra(16))
     )
-    yield "Sorting and arranging inside the kernel, 4096 × 32", build, staged(build)
+    back, alone = partial(trid2diag, *build()), mock.patch.dict(os.environ, OMP_NUM_THREADS="1")
+    yield (
+        "Sorting and arranging inside the kernel, 4096 × 32",
+        build,
+        patch(reduction, "SHORT", 0)(build),
+    )
+    yield "The short way to the kernel, 1 × 16", small, partial(small, size=16)
     yield "Threads that share one spectrum, 1 × 4000", one, alone(one)
-    sorts = (functools.partial(side_by_side, batch, lanes) for lanes in (64, 1))
-    yield "The sorting network, in a sort of 4096 × 32", *sorts
+    yield (
+        "Roots and quotients ahead of the rest, 1 × 4000 on one thread",
+        alone(one),
+        alone(recompiled(one, patch(simd, "_stages", lambda _: []))),
+    )
+    yield (
+        "One reciprocal for two quotients, 1 × 4000 on one thread",
+        alone(one),
+        alone(recompiled(one, patch(simd, "_Reciprocals", simd.FusedSymbols))),
+    )
+
+    def sort():
+        return _kernels.find("numpy", "cpu", "float64", Sort())[1](Sort(), [batch], 1)
+
+    yield (
+        "The sorting network, in a sort of 4096 × 32",
+        sort,
+        recompiled(sort, altered(Sort, FEW_LANES=999)),
+    )
+    yield (
+        "A grid of counts in `trid2diag`, 4096 × 32 on one thread",
+        alone(back),
+        alone(recompiled(back, altered(Search, BOUND=-1.0))),
+    )
+    yield (
+        "Threads that share the array code of `trid2diag`, 4096 × 32",
+        back,
+        patch(numpy_backend, "LONGEST", 0)(back),
+    )
     yield (
         "JAX alone: sorting by all pairs, 4096 × 32",
         in_jax_alone(batch, 128),
         in_jax_alone(batch, 0),
     )
-    yield "NumPy alone: the ufunc tape, 4096 × 32", without_numba(build), with_kernels(build)
-    unguided = patch.object(rows, "DENSE", 0)(way_back)
-    yield "NumPy alone: LAPACK's starting values in `trid2diag`, 4096 × 32", way_back, unguided
+    others = {kind: run for kind, run in ufuncs._LOOPS.items() if kind is not Chase}
+    build, back = without_numba(build), without_numba(back)
+    yield (
+        "NumPy alone: the ufunc tape, 4096 × 32",
+        build,
+        patch(ufuncs, "_LOOPS", others)(build),
+    )
+    unguided = patch(ufuncs.rows, "DENSE", 0)(back)
+    yield "NumPy alone: LAPACK's starting values in `trid2diag`, 4096 × 32", back, unguided
 
 
 def weigh():

@@ -6,9 +6,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import families
-from diag2trid import diag2trid_bands, from_two_spectra, persymmetric
+from diag2trid import bidiagonal, diag2trid_bands, from_two_spectra, persymmetric
 
-from .contenders import Contender, dsytrd, householder
+from .contenders import PRECISE, Contender, dsytrd, householder
 from .report import figure, table, target
 from .timing import fastest, race, spectra
 
@@ -21,6 +21,7 @@ SHAPES = {
 FASTER = {  # the least that the second's time may be, divided by the first's, by shape
     ("NumPy with Numba", "LAPACK"): (35, 250, 30, 30),
     ("NumPy with Numba", "scalar loop"): (5, 7, 8, 10),
+    (PRECISE, "scalar loop"): (None, 2, None, 2),
     ("NumPy alone", "LAPACK"): (None, 8, 3, 3),
     ("JAX alone", "LAPACK"): (4, 20, 3, 3),
     ("PyTorch with Numba", "NumPy with Numba"): (0.8, 0.8, 0.8, 0.8),
@@ -67,7 +68,7 @@ def side_by_side(bands, gradients):
     return {
         "times": milliseconds(bands | gradients, columns, SHAPES),
         "headline": milliseconds(
-            [*ours, "SciPy `dsytrd`", "matfree gradient"], columns, SHAPES
+            [*ours, "SciPy `dsytrd`", "scalar loop", "matfree gradient"], columns, SHAPES
         ),
     }
 
@@ -86,9 +87,10 @@ def variants():
             "`log_weights`": functools.partial(diag2trid_bands, x, log_weights=w),
             "`persymmetric`": functools.partial(persymmetric, x),
             "`from_two_spectra`": functools.partial(from_two_spectra, x, minor),
+            "`bidiagonal`": functools.partial(bidiagonal, x + 11),
         }
         columns.append(fastest(calls))
-    bounds = [(4, 2, 2, 2)] * 2 + [(None, 3, 3, 3)] * 2
+    bounds = [(4, 2, 2, 2)] * 2 + [(None, 3, 3, 3)] * 3
     goals = {
         (name, "Equal weights"): x for name, x in zip(list(calls)[1:], bounds, strict=True)
     }
@@ -114,7 +116,7 @@ def plot(bands, path):
     _, axes = plt.subplots(figsize=(8, 4.8), layout="constrained")
     for i, name in enumerate(bands):
         seconds = [times[name] for times in races if name in times]
-        style = "o-" if i < 6 else "x--"  # ours come first
+        style = "o-" if i < 7 else "x--"  # ours come first
         axes.loglog(orders[: len(seconds)], seconds, style, label=name.replace("`", ""))
     axes.set(
         xlabel="n", ylabel="seconds for one matrix", title="diag2trid (solid) and its peers"

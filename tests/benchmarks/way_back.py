@@ -3,6 +3,7 @@
 import functools
 import time
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
@@ -15,10 +16,11 @@ from diag2trid import Bands, diag2trid_bands, trid2diag
 from .contenders import Contender, in_jax, in_torch, with_kernels, without_numba
 from .report import figure, table, target
 from .speed import SHAPES, milliseconds, note_targets
-from .timing import race, spectra
+from .timing import fastest, race, spectra
 
 SCIPY, DENSE = "SciPy `eigh_tridiagonal`", "NumPy `eigh`"
 FASTER = {("NumPy with Numba", SCIPY): (None, 5, 10, 6, 6)}
+SMALL = 3  # the most that a call of order 20 may take, beside SciPy
 SLOWER = {
     (name, DENSE): (None, None, 1, 2, 2)
     for name in ("NumPy alone", "JAX alone", "PyTorch alone")
@@ -61,12 +63,53 @@ def measure(device):
         race(all_of_them, *diag2trid_bands(spectra(*s)), rounds=3) for s in shapes.values()
     ]
     note_targets(columns, shapes, FASTER, SLOWER)
+    small = columns[0]["NumPy with Numba"] / columns[0][SCIPY]
+    target(f"NumPy with Numba / {SCIPY}, 1 × 20", small, most=SMALL)
     for name, _ in SLOWER:
         target(f"trid2diag, {name}, n = 20, in ms", 1e3 * columns[0][name], most=10)
     return {
         "way_back": milliseconds(all_of_them, columns, shapes),
         "weights": errors(all_of_them),
     }
+
+
+def gradients():
+    """Of Σ w λ², forward pass included, with and without a tie."""
+
+    def moment(solve):
+        return lambda a, b: (lambda x, w: (w * x * x).sum())(*solve(a, b))
+
+    def by_torch(function, *bands):
+        bands = [x.detach().requires_grad_() for x in bands]
+        return torch.autograd.grad(function(*bands), bands)
+
+    solvers = {
+        "with Numba": lambda _: trid2diag,
+        "`eigh`": lambda xp: functools.partial(by_eigh, xp),
+    }
+    all_of_them = {}
+    for name, solver in solvers.items():
+        all_of_them[f"JAX {name}"] = in_jax("cpu", jax.grad(moment(solver(jnp)), (0, 1)))
+        all_of_them[f"PyTorch {name}"] = in_torch(
+            "cpu", functools.partial(by_torch, moment(solver(torch)))
+        )
+    cases = {}
+    for batch, n in (1, 1000), (256, 128):
+        cases[f"{batch} × {n}"] = diag2trid_bands(spectra(batch, n))
+        ends = np.tile(np.r_[3, np.zeros(n - 2), 3], (batch, 1))
+        cases[f"{batch} × {n}, tied"] = ends, np.ones((batch, n - 1))
+    columns = [
+        fastest(
+            {k: functools.partial(c.call, *map(c.convert, x)) for k, c in all_of_them.items()},
+            3,
+        )
+        for x in cases.values()
+    ]
+    slower = {
+        (f"{x} with Numba", f"{x} `eigh`"): (None, 2, None, 2) for x in ("JAX", "PyTorch")
+    }
+    note_targets(columns, cases, slower=slower)
+    return {"gradients": milliseconds(all_of_them, columns, cases)}
 
 
 def errors(all_of_them):

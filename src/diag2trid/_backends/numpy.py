@@ -32,12 +32,13 @@ class NumPyBackend(UfuncBackend):
     """The backend for NumPy arrays."""
 
     most_threads: int | None = None
+    large = False  # once a loop of a call is, none of it runs uncompiled
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         if type(loop) is Sort and arrays[0].shape[-1] > SHORT:
             return None  # NumPy's own sort is SIMD along a spectrum
-        dtype, wait = _NAMES[arrays[0].dtype.char], not _kernels.is_small(arrays[0].shape)
-        found = _kernels.find("numpy", "cpu", dtype, loop, wait)
+        self.large = self.large or not _kernels.is_small(arrays[0].shape)
+        found = _kernels.find("numpy", "cpu", _NAMES[arrays[0].dtype.char], loop, self.large)
         return found and (lambda *arrays: found[1](loop, arrays, self.most_threads))
 
     def require(self, valid: Array) -> None:

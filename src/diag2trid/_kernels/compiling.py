@@ -10,16 +10,18 @@ import logging  # noqa: F401  # a compiler needs its lock, so ours must be taken
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
-PATIENCE = 1.0  # seconds, after which a terminal is told
+_patience: float | None = 1.0  # seconds that may yet be waited before a terminal is told, once
 
 _lock = threading.RLock()
 
 
 def aside(work: Callable[[], Any], title: str) -> Any:
     """What ``work()`` returns, or the exception that it raises. One runs at a time."""
+    global _patience
     outcome, done = [], threading.Event()
 
     def run() -> None:
@@ -38,11 +40,16 @@ def aside(work: Callable[[], Any], title: str) -> Any:
         if "new thread" not in str(error):
             raise
         run()  # none starts once Python is exiting
-    if not done.wait(PATIENCE) and getattr(sys.stderr, "isatty", bool)():
-        print(
-            f"diag2trid: compiling a loop with {title}, for this call and later ones.",
-            file=sys.stderr,
-        )
+    start, patience = time.monotonic(), _patience
+    if patience is not None and done.wait(max(patience, 0)):
+        _patience = patience - (time.monotonic() - start)
+    elif patience is not None:
+        _patience = None
+        if getattr(sys.stderr, "isatty", bool)():
+            print(
+                f"diag2trid: compiling its loops with {title}. They are cached.",
+                file=sys.stderr,
+            )
     while helper.is_alive():
         helper.join(0.1)
     return outcome[0]

@@ -28,7 +28,7 @@ class JaxLibrary(Library):
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
         device = jax.default_backend()
-        kernels = any(
+        kernels = _kernels.mode() == "numba" or any(
             not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device)
         )
         backend = KernelBackend if kernels else PlainBackend

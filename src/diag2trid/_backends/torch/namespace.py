@@ -8,6 +8,7 @@ import torch
 
 from ..._algorithms.core.namespace import Extended
 from ..._types import Array
+from . import modes
 
 
 class TorchNamespace(Extended):
@@ -21,6 +22,8 @@ class TorchNamespace(Extended):
 
     def exp2(self, e: Array) -> Array:
         """From the bits, since CUDA's ``pow`` is not exact."""
+        if modes.transforms():  # older releases cannot map a view of the bits
+            return torch.exp2(e.detach())
         single = e.dtype == torch.float32
         integer, bias, digits = (torch.int32, 127, 23) if single else (torch.int64, 1023, 52)
         return ((e.detach().to(integer) + bias) * 2**digits).view(e.dtype)
