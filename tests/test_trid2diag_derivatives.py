@@ -135,6 +135,19 @@ def test_close_eigenvalues(lib, dtype, mode, n):
             assert errors[1] < 0.1 or np.isnan(errors[1]), i
 
 
+def test_blocks_of_equal_entries_joined_by_links_of_any_size(lib, dtype):
+    def trace(a, b):
+        return lib.xp.exp(-trid2diag(a, b).eigenvalues).sum()
+
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(-1, 2, (60, 12)), rng.choice([0, 1, -1, 1e-8, 1e-16, 1e-30], (60, 11))
+    found = np.hstack(
+        lib.call(lib.finish(lib.transforms.grad(trace, (0, 1))), a, b, dtype=dtype)
+    )
+    expected = [exponential(*bands)[0] for bands in zip(1.0 * a, b, strict=True)]
+    np.testing.assert_allclose(found, expected, 0, {"float64": 1e-9, "float32": 1e-3}[dtype])
+
+
 def test_a_weight_apart_from_a_tie_keeps_its_derivative_and_a_tied_one_has_none(lib):
     a, b = np.r_[9, np.zeros(28), 9], np.ones(29)
     for log in False, True:

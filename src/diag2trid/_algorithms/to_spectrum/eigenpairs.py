@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..._types import Array, Arrays
 from ..core.axis import doubling, index, preceding, take
 from ..core.loops import Fold, Recurrence
-from ..core.protocol import Backend
+from ..core.protocol import Backend, Namespace
 from ..core.scaling import limits_of
 from .sturm import BOUND, Search
 from .twisted import BEST, HALF, SIZED, TWIST
@@ -69,10 +69,15 @@ def pairs_of(backend: Backend, a: Array, b: Array, blocks: Blocks) -> Pairs:
     residual = xp.abs(x - own - _both(y / z)) * xp.sqrt(peak)
     size = xp.maximum(size, residual / (limits.eps * a.shape[-1] ** 0.5))
     size = xp.where(size < BOUND, size, 1.0)
-    gap = xp.where(blocks.rank > 0, x - xp.roll(x, 1, axis=-1), BOUND)
-    gap = xp.minimum(gap, xp.roll(gap, -1, axis=-1))
+    gap = gaps(xp, x, blocks.rank)
     gap = xp.where(residual < gap / 2, gap, 0.0)
     return Pairs(x, twist, number, power, peak, size, gap)
+
+
+def gaps(xp: Namespace, x: Array, rank: Array) -> Array:
+    """The distance to the nearer neighbour, where x ascends from each rank of zero."""
+    below = xp.where(rank > 0, x - xp.roll(x, 1, axis=-1), BOUND)
+    return xp.minimum(below, xp.roll(below, -1, axis=-1))
 
 
 def twisted_weight(backend: Backend, a: Array, b: Array, x: Array, twist: Array) -> Arrays:

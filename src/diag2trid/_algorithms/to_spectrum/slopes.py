@@ -6,13 +6,25 @@ as in `clusters`, what they lack of a dense solver's derivatives is shared out a
 neighbours.
 """
 
+from typing import NamedTuple
+
 from ..._types import Array, Arrays
-from ..core.axis import argsort, every, greatest, take
+from ..core.axis import argsort, every, greatest, index, take
 from ..core.protocol import Backend, Namespace
 from ..core.scaling import limits_of, times_power
 from .dense import TIE, Dense
-from .eigenpairs import Pairs, newton, twisted_weight
+from .eigenpairs import Pairs, gaps, newton, twisted_weight
 from .sharing import share
+
+
+class Doubts(NamedTuple):
+    """What the twisted derivatives of each eigenvalue are worth."""
+
+    ratio: Array  # the roundings by which its vector is off: its size over its gap
+    tied: Array  # whether that leaves no digit
+    mass: Array  # its weight, or its nearest neighbour's if that is more
+    in_x: Array  # the error in the derivative of the eigenvalue, over the tolerance
+    in_w: Array  # the same for the weight
 
 
 def changes(
@@ -25,69 +37,87 @@ def changes(
     *known: Array,
 ) -> Arrays:
     """Zeros with the derivatives of the eigenvalues, and of the weights or their logarithms."""
-    xp, pairs, limits = backend.xp, Pairs(*known), limits_of(backend.xp, a)
-    eps, tolerance = limits.eps, limits.eps ** (2 / 3)
+    xp, pairs, eps = backend.xp, Pairs(*known), limits_of(backend.xp, a).eps
     x = backend.implicit(newton, pairs.x, a, b, pairs.twist)
     number, power = twisted_weight(backend, a, b, x, pairs.twist)
-    dx, change = x - pairs.x, number - xp.constant(number)
-    dw = times_power(xp, change, power, twice=True)
-    if logarithmic:
-        dlog = xp.log(xp.where(number > 0, number, 1.0))
-        dlog = dlog - xp.constant(dlog)
+    dx, dw = x - pairs.x, times_power(xp, _change(xp, number), power, twice=True)
+    own = _change(xp, xp.log(xp.where(number > 0, number, 1.0))) if logarithmic else dw
 
-    def nearby(y: Array) -> Array:
-        """The greater of y here and at the nearest eigenvalue."""
-        below = (rank > 0) & (pairs.x - xp.roll(pairs.x, 1, axis=-1) <= pairs.gap)
-        return xp.maximum(y, xp.where(below, xp.roll(y, 1, axis=-1), xp.roll(y, -1, axis=-1)))
-
-    # A twisted vector is off by about size / gap roundings, and its derivative by as much
-    # again.
-    size, mass = nearby(pairs.size), nearby(weights)
-    ratio = size / (pairs.gap + eps * size)
-    tied = eps * ratio * TIE >= 1
-    error = eps * ratio * xp.where(tied, 1.0, nearby(pairs.peak))
-    crowded = error * mass * ratio > tolerance
-    close = crowded | (error > tolerance)
+    doubts = _doubts(xp, pairs, rank, weights)
+    heft = doubts.mass / _tolerance(eps)
     # Edge states are known far better than their gap, but a sum over their weights cannot be.
     links = take(
         backend, xp.constant(b + xp.roll(b, 1, axis=-1)), xp.astype(pairs.twist, xp.int32)
     )
-    edge = (pairs.gap <= TIE * eps * links) & (mass > tolerance)
-    if backend.certain(~(close | edge)):
-        return dx, dlog if logarithmic else dw
+    lost = doubts.tied | ((pairs.gap <= TIE / 2 * eps * links) & (heft > 1))
+    close = (doubts.in_x > 1) | (doubts.in_w > 1)
+    if backend.certain(~(close | lost)):
+        return dx, own
 
-    lost = tied | edge  # weights whose derivatives have no digit
-    if a.shape[-1] > backend.dense_order:
-        dx = dx + _nan_slope(xp, xp.astype(error > 30 * tolerance, a.dtype), dx)
-        lost = lost | (error * mass * ratio > 30 * tolerance + 100 * eps * ratio)
+    if a.shape[-1] > backend.dense_order:  # the tolerance has a margin, which is now used up
+        dx = dx + _nan_slope(xp, xp.astype(doubts.in_x > 30, a.dtype), dx)
+        lost = lost | (doubts.in_w > 30 + 100 * eps * doubts.ratio / _tolerance(eps))
     else:
-        floor = TIE * eps * greatest(backend, xp.abs(pairs.x))
-        blurred = pairs.gap <= floor  # for the dense solver
-        lost = lost | (
-            blurred & (eps * ratio * ratio > 1) & ((mass > tolerance) | (not logarithmic))
-        )
-        order = argsort(backend, (pairs.x,))
         wanted = xp.astype(~every(backend, ~close), a.dtype)
-        dense = backend.run(Dense(), a, b, wanted, take(backend, pairs.x, order))
-        places = argsort(backend, (xp.astype(order, a.dtype),))
-        dense_x, dense_w = (take(backend, y, places) for y in dense)
+        dx, gained, blurred = _mended(backend, a, b, wanted, pairs, doubts, weights, dx, dw)
+        own = own + (gained if logarithmic else weights * gained)
+        # What only the twisted vectors resolve has an error that does not cancel in a sum.
+        lost = lost | (blurred & (eps * doubts.ratio**2 > 1) & ((heft > 1) | (not logarithmic)))
 
-        widths, takers = pairs.gap + floor / TIE, xp.astype(error > tolerance, a.dtype)
-        dx = xp.where(tied, dense_x, dx)
-        dx = dx + takers * share(backend, pairs.x, widths, takers, dense_x - dx)
-        need = xp.where(crowded & ~blurred, ratio, 0.0)  # for each unit of weight
-        lacking = xp.where(blurred, 0.0, dense_w - dw)
-        gained = need * share(backend, pairs.x, widths, need * weights, lacking)
-        dw = dw + weights * gained
-        if logarithmic:
-            dlog = dlog + gained
-
-    if logarithmic:
-        return dx, xp.where(
-            lost, _nan_slope(xp, xp.astype(lost & (number > 0), a.dtype), dx), dlog
-        )
     # The loss of a light weight's derivative counts only where it is magnified.
-    return dx, xp.where(lost, _nan_slope(xp, xp.where(lost, mass / tolerance, 0.0), dx), dw)
+    gain = xp.astype(number > 0, a.dtype) if logarithmic else heft
+    return dx, xp.where(lost, _nan_slope(xp, xp.where(lost, gain, 0.0), dx), own)
+
+
+def _change(xp: Namespace, x: Array) -> Array:
+    return x - xp.constant(x)
+
+
+def _tolerance(eps: float) -> float:
+    return float(eps ** (2 / 3))
+
+
+def _doubts(xp: Namespace, pairs: Pairs, rank: Array, weights: Array) -> Doubts:
+    """A vector that is off by some roundings has a derivative off by their square."""
+    eps = limits_of(xp, weights).eps
+    below = (rank > 0) & (pairs.x - xp.roll(pairs.x, 1, axis=-1) <= pairs.gap)
+
+    def nearby(y: Array) -> Array:
+        return xp.maximum(y, xp.where(below, xp.roll(y, 1, axis=-1), xp.roll(y, -1, axis=-1)))
+
+    size, mass = nearby(pairs.size), nearby(weights)
+    ratio = size / (pairs.gap + eps * size)
+    tied = TIE / 2 * eps * ratio >= 1  # a size is up to twice the norm
+    in_x = eps * ratio * xp.where(tied, 1.0, nearby(pairs.peak)) / _tolerance(eps)
+    return Doubts(ratio, tied, mass, in_x, in_x * mass * ratio)
+
+
+def _mended(
+    backend: Backend,
+    a: Array,
+    b: Array,
+    wanted: Array,
+    pairs: Pairs,
+    doubts: Doubts,
+    *given: Array,
+) -> Arrays:
+    """The eigenvalues' change; what a unit of weight gains; what the dense solver blurs."""
+    xp, x, (weights, dx, dw) = backend.xp, pairs.x, given
+    order = argsort(backend, (x,))
+    ascending, places = take(backend, x, order), argsort(backend, (xp.astype(order, x.dtype),))
+    found = (
+        *backend.run(Dense(), a, b, wanted, ascending),
+        gaps(xp, ascending, index(backend, x)),
+    )
+    dense_x, dense_w, gap = (take(backend, y, places) for y in found)
+    rounding = limits_of(xp, x).eps * greatest(backend, xp.abs(x))
+    widths, blurred = gap + rounding, gap <= TIE * rounding
+
+    dx, takers = xp.where(doubts.tied, dense_x, dx), xp.astype(doubts.in_x > 1, x.dtype)
+    dx = dx + takers * share(backend, x, widths, takers, dense_x - dx)
+    need = xp.where((doubts.in_w > 1) & ~blurred, doubts.ratio, 0.0)
+    lacking = xp.where(blurred, 0.0, dense_w - dw)
+    return dx, need * share(backend, x, widths, need * weights, lacking), blurred
 
 
 def _nan_slope(xp: Namespace, gain: Array, zero: Array) -> Array:
