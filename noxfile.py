@@ -65,9 +65,12 @@ def jax(session: nox.Session, x64: bool) -> None:
     install(session, extras="jax")
     mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
     # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
+    # Large orders run here where rounding matters, and all of them in the session `xla`.
     also = f" and {LITTLE_FLOAT32} and not typeless" if x64 else ""
     pytest(session, "--backend=jax", mode, "-m", f"rounding{also}")
-    pytest(session, "--backend=jax", mode, "-m", f"not rounding{also}", "--quick-xla")
+    pytest(
+        session, "--backend=jax", mode, "-m", f"not (rounding or large){also}", "--quick-xla"
+    )
 
 
 @nox.session
@@ -93,7 +96,7 @@ def pytest_torch(session: nox.Session) -> None:
 def xla(session: nox.Session) -> None:
     """Test JAX with Numba, whose loops XLA calls."""
     install(session, extras="jax,fast")
-    chosen = f"{LITTLE_FLOAT32} and not (kernel_free or loop_free)"
+    chosen = f"{LITTLE_FLOAT32} and (large or not (kernel_free or loop_free))"
     pytest(session, "--backend=jax", "--numba", "--quick-xla", "-m", chosen)
 
 

@@ -20,6 +20,8 @@ from diag2trid import (
 )
 from reference import assert_close
 
+pytestmark = pytest.mark.typeless
+
 BAD_VALUES = [
     *[("eigenvalues", x) for x in (np.nan, np.inf, -np.inf)],
     *[("weights", x) for x in (np.nan, np.inf, -0.5)],

@@ -61,11 +61,16 @@ SECOND = [f"{outer} {inner}" for outer in FIRST for inner in FIRST]
     ("n", "names"),
     [(n, names) for n in POINTS for names in FIRST]
     + [(3, "jacfwd jacrev")]  # the Hessian; where there is float64, every composition
-    + [
-        pytest.param(n, names, marks=pytest.mark.only("float64"))
+    + [pytest.param(7, "jacfwd jacrev", marks=pytest.mark.only("float64"))]
+    + [  # JAX takes long to compile each, and both orders have the same loops
+        pytest.param(
+            n,
+            names,
+            marks=[pytest.mark.only("float64"), *[pytest.mark.only("torch")] * (n > 3)],
+        )
         for n in POINTS
         for names in SECOND
-        if (n, names) != (3, "jacfwd jacrev")
+        if names != "jacfwd jacrev"
     ],
 )
 def test_against_multiple_precision(lib, method, n, names):

@@ -134,6 +134,7 @@ def test_givens_is_accurate_entry_by_entry(lib, make, tolerance):
 
 @float64
 @pytest.mark.parametrize(("make", "tolerance"), BEYOND_THE_NORM)
+@large
 def test_padding_changes_nothing(lib, make, tolerance):
     eigenvalues, options, expected = make()
     n, scale = len(eigenvalues), np.abs(eigenvalues).max()

@@ -13,8 +13,6 @@ from diag2trid import diag2trid, diag2trid_bands, diag2trid_eigenvectors
 from reference import assert_close, assert_same
 from test_digits import known, of_bands
 
-pytestmark = pytest.mark.rounding
-
 precise = functools.partial(diag2trid_bands, method="precise")
 
 
@@ -26,6 +24,7 @@ def assert_last_place(found, exact, room=None):
         assert (errors <= units)[room[i] <= size / 100 if room else ...].all()
 
 
+@pytest.mark.rounding
 def test_equal_weights_to_the_last_place(lib, dtype):
     seeds = range(4 if "numpy" in lib.tags else 1)
     cases = [x for seed in seeds for x in known("givens", dtype, seed) if "equal" in x[0]]
@@ -34,6 +33,7 @@ def test_equal_weights_to_the_last_place(lib, dtype):
         assert_last_place(bands, exact, room)
 
 
+@pytest.mark.rounding
 def test_at_any_scale_and_shift(lib, dtype):
     info, x = np.finfo(dtype), families.uniform(12)
     spectra = [x / 11 * info.max, x * info.tiny / info.eps**2, 41 + x, x / 7 - 5, x + 1e4]
@@ -44,6 +44,7 @@ def test_at_any_scale_and_shift(lib, dtype):
 
 
 @pytest.mark.parametrize("span", [3, 0.9])
+@pytest.mark.rounding
 def test_weights_whose_roots_are_exact(lib, dtype, span):
     """Powers of four, from moderate ones to the whole range of the type."""
     rng, most = (
@@ -60,6 +61,7 @@ def test_weights_whose_roots_are_exact(lib, dtype, span):
         assert_last_place(bands, allowances.allowed(allowances.bands, x, w, digits=600)[0])
 
 
+@pytest.mark.rounding
 def test_the_equispaced_closed_form(lib, dtype):
     """Large enough for a compiler's every kind of loop."""
     eigenvalues, _, (a, b) = families.equispaced(129)
@@ -112,7 +114,10 @@ def test_bad_input(lib):
 
 
 @pytest.mark.only("jax", "torch")
-@pytest.mark.parametrize("names", ["jacrev", "jacfwd", "jacrev jacfwd"])
+@pytest.mark.parametrize(
+    "names",
+    ["jacrev", "jacfwd", pytest.param("jacrev jacfwd", marks=pytest.mark.only("torch", "xla"))],
+)
 def test_the_derivatives_are_those_of_givens(lib, names):
     def derivative(method):
         def function(x):

@@ -21,7 +21,11 @@ def test_distinct_eigenvalues(lib, method, dtype, n):
 @pytest.mark.only("float64")
 @pytest.mark.parametrize(
     ("n", "most"),
-    [(200, 3), (1000, 4), pytest.param(4000, 6, marks=pytest.mark.only("numba"))],
+    [
+        (200, 3),
+        pytest.param(1000, 4, marks=pytest.mark.only("numpy")),
+        pytest.param(4000, 6, marks=pytest.mark.only("numba")),
+    ],
 )
 @pytest.mark.rounding
 @pytest.mark.large

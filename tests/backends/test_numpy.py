@@ -159,6 +159,7 @@ def test_newtons_steps_end_on_the_float_that_bisection_finds(monkeypatch, dtype,
     monkeypatch.setattr(ufuncs.rows, "DENSE", dense)
     grades = np.finfo(dtype).eps ** (np.arange(21) / 8)
     matrices = [families.wilkinson_bands(10), families.hermite_bands(21), (-grades, grades[1:])]
+    matrices += [(np.arange(21) % 2, np.finfo(dtype).tiny ** np.linspace(0.4, 0.6, 20))]
     a, b = (np.array(x, dtype) / 10 for x in zip(*matrices, strict=True))
     zeros = np.zeros_like(a)
     arrays = (

@@ -47,7 +47,10 @@ def test_gradcheck(lib, method, name):
     ("shape", "size"), [((1,), 1), ((2,), 1), ((150,), 150), ((150,), 4), ((11, 30), 30)]
 )
 def test_the_adjoint_is_what_plain_autodiff_gives(lib, dtype, smooth_step, shape, size):
-    values = families.separated(*shape), families.moderate_weights(*shape)
+    nodes = families.separated(*shape) + (
+        not smooth_step.shifts
+    )  # singular values are positive
+    values = nodes, families.moderate_weights(*shape)
     inputs = [lib.array(x, dtype).requires_grad_() for x in values]
     rescales = lib.array(families.moderate_weights(*shape, seed=2) ** 0.1, dtype)
     bars = [lib.array(families.separated(*shape[:-1], smooth_step.row * size), dtype)]
@@ -58,7 +61,7 @@ def assert_adjoint(lib, loop, inputs, fixed, bars, units):
     def gradient(backend):
         pairs = zip(backend.run(loop, *inputs, *fixed), bars, strict=True)
         total = sum((y * bar).sum() for y, bar in pairs)
-        return tuple(map(lib.numpy, torch.autograd.grad(total, inputs)))
+        return tuple(map(lib.numpy, torch.autograd.grad(total, inputs, materialize_grads=True)))
 
     for found, expected in zip(gradient(TorchBackend()), gradient(PLAIN), strict=True):
         assert_close(found, expected, units, scale=np.abs(expected).max())

@@ -241,10 +241,10 @@ def test_nor_do_the_other_gradients_grow_in_proportion(lib, monkeypatch, name):
         return len(seen.names)
 
     function = value_and_gradient(functools.partial(entry_points.ALL[name], check=False))
+    monkeypatch.setattr(TorchBackend, "certain", lambda *_, **__: False)  # as on a GPU
     count(4)  # the trials
     monkeypatch.setattr(launch, "launch", lambda *_, **__: None)
     monkeypatch.setattr(torch.Tensor, "new_empty", lambda x, *shape: x.new_zeros(*shape))
-    monkeypatch.setattr(TorchBackend, "certain", lambda *_, **__: False)  # as on a GPU
     counts = [count(n) for n in (6, 24, 96)]
     assert counts[1] <= 1.4 * counts[0]
     assert counts[2] <= 1.4 * counts[1]

@@ -52,16 +52,13 @@ class Problem(NamedTuple):
 
 def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
     kind, *spectrum = problem.weighted(*arrays)
-    loop, rotations = Reduce(GIVENS, kind, problem.size), problem.method != "householder"
+    loop = Reduce(GIVENS, kind, problem.size, problem.vectors)
     if problem.method == "precise":
         values = reduce(
             backend, Reduce(PRECISE, kind, problem.size), *map(backend.xp.constant, spectrum)
         )
         return backend.varying(values, functools.partial(_changes, backend, loop), *spectrum)
-    if rotations and not problem.vectors:
-        return reduce(backend, loop, *spectrum)
-    results = loop.by_steps(backend, tuple(spectrum), True, rotations, problem.vectors)
-    return results[: 2 + problem.vectors]
+    return reduce(backend, loop, *spectrum, rotations=problem.method != "householder")
 
 
 def _changes(backend: Backend, loop: Reduce, *spectrum: Array) -> Arrays:

@@ -18,7 +18,7 @@ def steps(loop: Loop, lengths: Sequence[int]) -> int:
     """About how many steps of the chase take as long as one problem of this loop."""
     n = lengths[0]
     match loop:
-        case ChaseWithVectors():
+        case ChaseWithVectors() | Reduce(vectors=True):
             return n * n * (4 + n // 8)
         case Reduce() | Chase():
             return (n - loop.size // 2) * loop.size * loop.step.row // 2 + 8 * n

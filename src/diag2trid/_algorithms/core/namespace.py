@@ -49,7 +49,7 @@ class Extended:
     exact_product = exact_product
 
     def rounded(self, x: Array) -> Array:
-        """A product, to within a rounding, in a form that no compiler fuses with a sum."""
+        """A finite product, in a form that no compiler fuses with a sum."""
         return x
 
     def divide_shared(self, x: Array, y: Array) -> Array:

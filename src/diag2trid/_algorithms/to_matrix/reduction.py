@@ -18,22 +18,25 @@ SHORT = 1536  # up to this order, sorting and arranging are a real part of the t
 class Reduce(Loop):
     """From eigenvalues and weights to the bands by rotations, and 1 if they are unreduced.
 
-    A kernel does all this to a few spectra at a time, while they are in its cache.
+    With ``vectors`` there follow the flattened eigenvectors, and for each the place of its
+    eigenvalue. A kernel does all this to a few spectra at a time, while they are in its cache.
     """
 
     step: Step
     kind: int
     size: int
+    vectors: bool = False
     composite = True
 
     def plain(self, backend: Backend, *spectrum: Array) -> Arrays:
         return self.by_steps(backend, spectrum)
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
-        return self.size, self.size - 1, 1
+        n = self.size
+        return (n, n - 1, 1, n * n, n) if self.vectors else (n, n - 1, 1)
 
     def family(self) -> object:
-        return Reduce, self.step, self.kind
+        return Reduce, self.step, self.kind, self.vectors
 
     def restore(self, xp: Namespace, row: Arrays, shift: Array, scale: Array) -> Arrays:
         """A row's diagonal entry and the entry above it, in the units of the eigenvalues."""
@@ -41,17 +44,9 @@ class Reduce(Loop):
         return a, positive(xp, b)
 
     def by_steps(
-        self,
-        backend: Backend,
-        given: Arrays,
-        check: bool = False,
-        rotations: bool = True,
-        vectors: bool = False,
+        self, backend: Backend, given: Arrays, check: bool = False, rotations: bool = True
     ) -> Arrays:
-        """The same by rotations or by reflections, with any check before the long part.
-
-        With ``vectors``, the eigenvectors take the place of the flag.
-        """
+        """The same by rotations or by reflections, with any check before the long part."""
         xp, size = backend.xp, self.size
         spectrum = sort(backend, self.kind, given[0], given[1])
         regular, valid = backend.certain(spectrum.regular, wait=check), spectrum.support >= size
@@ -62,28 +57,34 @@ class Reduce(Loop):
         )
 
         if rotations:
-            chase = (ChaseWithVectors if vectors else Chase)(self.step, size)
+            chase = (ChaseWithVectors if self.vectors else Chase)(self.step, size)
             rows, *U = backend.run(chase, *measure[:3])
             a, b = self.restore(xp, chase.fields(rows), measure.shift, measure.scale)
             b = b[..., 1:]  # the first entry is the border
         else:
-            a, b, *U = householder.reduce(backend, *measure[:2], size, vectors)
+            a, b, *U = householder.reduce(backend, *measure[:2], size, self.vectors)
             a, b = self.restore(xp, (a, b), measure.shift, measure.scale)
-        if not vectors:
-            return a, b, xp.astype(valid, a.dtype)
-        Q, columns = xp.reshape(U[0], (*a.shape, size)), xp.astype(measure.order, a.dtype)
-        Q = xp.concat([positive(xp, Q[..., :1, :]), Q[..., 1:, :]], axis=-2)
-        Q = take(
-            backend, Q, xp.broadcast_to(argsort(backend, (columns,))[..., None, :], Q.shape)
-        )
-        return a, b, nan_unless(xp, ~xp.isnan(a[..., :1, None]), Q)
+        results = a, b, xp.astype(valid, a.dtype)
+        if not self.vectors:
+            return results
+        flat = xp.reshape(U[0], (*a.shape[:-1], size * size))
+        return *results, flat, xp.astype(measure.order, a.dtype)
 
 
-def reduce(backend: Backend, loop: Reduce, *spectrum: Array, check: bool = True) -> Arrays:
-    """The bands, by rotations. All NaN for an invalid spectrum."""
-    if spectrum[0].shape[-1] <= SHORT and (kernel := backend.kernel(loop, *spectrum)):
-        a, b, valid = kernel(*spectrum)
+def reduce(
+    backend: Backend, loop: Reduce, *spectrum: Array, check: bool = True, rotations: bool = True
+) -> Arrays:
+    """The bands and, if wanted, the eigenvectors. All NaN for an invalid spectrum."""
+    xp, short = backend.xp, rotations and spectrum[0].shape[-1] <= SHORT
+    if short and (kernel := backend.kernel(loop, *spectrum)):
+        a, b, valid, *vectors = kernel(*spectrum)
         if check:
             backend.require(valid)
+    else:
+        a, b, _, *vectors = loop.by_steps(backend, spectrum, check, rotations)
+    if not vectors:
         return a, b
-    return loop.by_steps(backend, spectrum, check)[:2]
+    U, columns = xp.reshape(vectors[0], (*a.shape, loop.size)), argsort(backend, (vectors[1],))
+    U = xp.concat([positive(xp, U[..., :1, :]), U[..., 1:, :]], axis=-2)
+    U = take(backend, U, xp.broadcast_to(columns[..., None, :], U.shape))
+    return a, b, nan_unless(xp, ~xp.isnan(a[..., :1, None]), U)

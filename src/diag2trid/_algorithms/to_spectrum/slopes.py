@@ -117,7 +117,9 @@ def _mended(
     dx = dx + takers * share(backend, x, widths, takers, dense_x - dx)
     need = xp.where((doubts.in_w > 1) & ~blurred, doubts.ratio, 0.0)
     lacking = xp.where(blurred, 0.0, dense_w - dw)
-    return dx, need * share(backend, x, widths, need * weights, lacking), blurred
+    # One by one the twisted derivatives are no worse, so widen until only their sums are
+    # mended.
+    return dx, need * share(backend, x, 4 * widths, need * weights, lacking), blurred
 
 
 def _nan_slope(xp: Namespace, gain: Array, zero: Array) -> Array:

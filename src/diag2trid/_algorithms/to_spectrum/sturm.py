@@ -62,8 +62,11 @@ def midpoint(xp: Namespace, limits: Limits, low: Array, high: Array) -> Array:
         xp.sqrt(near) * xp.sqrt(far), far * far * (half * half * half * half * half)
     )
     x = xp.where(far > 4 * near, xp.where(low < 0, -cut, cut), (low + high) * half)
+    # Nothing between this and zero is ever tried, so all searches end on the same float.
+    least = xp.full_like(x, 16) * limits.tiny
+    x = xp.where(off_zero(xp, limits, x), x, xp.where(low < 0, -least, least))
     x = xp.where((low < 0) & (high > 0), low - low, x)
-    return xp.where((x > low) & (high - low > 8 * limits.tiny), x, high)
+    return xp.where((x > low) & (x < high), x, high)
 
 
 def off_zero(xp: Namespace, limits: Limits, x: Array) -> Array:

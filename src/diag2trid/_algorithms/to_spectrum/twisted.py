@@ -18,7 +18,8 @@ from ..core.scaling import Limits
 
 def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Array) -> Arrays:
     """Pass a row with x − a = gap and ``b`` below it. Returns y, z, and the scale used."""
-    behind, ahead = b * z, gap * z - y
+    # Reverse mode runs this again, and must find the same scale however it is compiled.
+    behind, ahead = b * z, xp.rounded(gap * z) - y
     size = xp.abs(behind) + xp.abs(ahead)
     scale = xp.normalizer(size)
     # After a zero link, z only sets the scale of the next block. If the block before has an

@@ -37,8 +37,7 @@ class JaxNamespace(Extended):
         return jnp.where(x > 0, lax.bitcast_convert_type(field << info.nmant, x.dtype), 1.0)
 
     def rounded(self, x: Array) -> Array:
-        bits = lax.bitcast_convert_type(x, f"int{jnp.finfo(x.dtype).bits}")
-        return lax.bitcast_convert_type(bits & -2, x.dtype)
+        return jnp.where(x == x, x, 0.0)  # a select that cannot be optimised away
 
     def roll(self, x: Array, reach: Array, axis: int) -> Array:
         if isinstance(reach, int):

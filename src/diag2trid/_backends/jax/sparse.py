@@ -57,7 +57,7 @@ def _in_chunks(function: Callable[..., Arrays], *arrays: Array) -> Arrays:
     flat = [x.reshape(batch, x.shape[-1]) for x in arrays]
     count = max(1, min(batch // CHUNKS, MOST_ENTRIES // shape[-1] ** 2))
     needed = flat[2][:, 0] > 0
-    order, total = jnp.argsort(~needed), jnp.sum(needed, dtype=jnp.int32)
+    (order,), total = jnp.nonzero(needed, size=batch), jnp.sum(needed, dtype=jnp.int32)
 
     def chunk(state: tuple[Array, Arrays]) -> tuple[Array, Arrays]:
         first, results = state

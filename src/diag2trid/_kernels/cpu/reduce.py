@@ -3,12 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
+from ..._algorithms.core.chase import ChaseWithVectors
 from ..._algorithms.core.scaling import limits_of, nan_unless
 from ..._algorithms.to_matrix import measure
 from ..._algorithms.to_matrix.measure import EQUAL
 from ..._algorithms.to_matrix.reduction import Reduce
 from ..._types import Array, Arrays
-from . import simd, sort, sweep
+from . import simd, sort, sweep, vectors
 from .jit import Pointer, at, part, run
 from .job import BATCH, array, claim, copy, fill, lanes_for, scratch, turn
 from .sweep import CAPACITY, CARRY, LANES, ROW, STRIDE, Sweep
@@ -21,6 +22,7 @@ class Entry(NamedTuple):
     amplitude: Array
     rescale: Array
     weight: Array
+    origin: Array  # where it stood, if the eigenvectors are wanted
     counted: Array
 
 
@@ -95,7 +97,7 @@ class Passes:
         given = x.counted > 0, x.amplitude, x.weight, whole.heaviest, whole.wide > 0
         amplitude, weight, key = measure.enqueue(xp, *given)
         node = xp.where(self._kept(x, whole), x.node, whole.low)
-        return Entry(node, amplitude, x.rescale, weight, key), whole
+        return Entry(node, amplitude, x.rescale, weight, x.origin, key), whole
 
     def rescale(self, xp: Any, x: Entry, after: Entry, whole: Whole) -> Any:
         if self.kind == EQUAL:
@@ -119,7 +121,10 @@ _PASSES = [name for name in vars(Passes) if not name.startswith("_")]
 WEIGHTED, RESTORE, BEGIN, TALLY, EXTENT, FRAME, PRESENCE, ABSORB, ENQUEUE, RESCALE, PLACE = (
     range(sweep.REST, sweep.REST + 2 + len(_PASSES))
 )
-FIELDS, WEIGHT, KEY = len(Entry._fields), *map(Entry._fields.index, ["weight", "counted"])
+FIELDS, (WEIGHT, ORIGIN, KEY) = (
+    len(Entry._fields),
+    map(Entry._fields.index, ["weight", "origin", "counted"]),
+)
 WHOLE = len(Whole._fields) * LANES
 SUPPORT, HEAVIEST, WIDE = (
     Whole._fields.index(x) * LANES for x in ("support", "heaviest", "wide")
@@ -141,6 +146,11 @@ def program(loop: Reduce, dtype: str) -> list[int]:
         loop.kind != EQUAL,
         simd.compiled(restore, dtype, loop.step.row, len(Whole._fields)),
         *map(compiled, _PASSES),
+        *(
+            vectors.formulas(ChaseWithVectors(loop.step, loop.size), dtype)
+            if loop.vectors
+            else ()
+        ),
     ]
 
 
@@ -151,7 +161,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         array(job, 2, 0, dtype)[1],
         program[WEIGHTED],
     )
-    most = lanes_for(job, LANES)
+    wanted = array(job, 5, 0, dtype)[1] > 0  # the eigenvectors
+    most, notes = lanes_for(job, 1 if wanted else LANES), scratch(job, heap, 4 * n, dtype)
     stride = (n + 1) * most + 16  # there is room for an entry after the last
     x, spare = (
         scratch(job, heap, FIELDS * stride, dtype),
@@ -174,6 +185,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             _take(
                 at(spare, (field + 1) * stride), places, at(x, field * WEIGHT * stride), count
             )
+        for i in range(count * wanted):
+            x[ORIGIN * stride + i] = places[i]
         fill(at(x, count), math.inf, lanes)
         for lane in range(lanes):
             whole[lane] = size
@@ -195,7 +208,11 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         run(program[PLACE], n, lanes, tables)
 
         chase, first = Sweep(program, spare, stride, size, lanes, block), 0
-        while first < n:
+        if wanted:
+            copy(at(x, ORIGIN * stride), array(job, 6, low, dtype)[0], n)
+            U = array(job, 5, low, dtype)[0]
+            vectors.accumulate(job, chase, at(program, PLACE + 1), x, stride, notes, U)
+        while first < n and not wanted:
             last = min(first + CAPACITY // lanes, n)
             sweep.insert(job, chase, at(x, first * lanes), stride, first, last)
             first = last

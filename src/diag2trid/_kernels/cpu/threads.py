@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._algorithms.core.loops import Loop, Sort
 from ..._types import Array, Arrays
-from ..work import STEPS_PER_THREAD, count, steps
+from ..work import count, steps
 from . import job as layout
 from .loops import Program, pieces
 
@@ -33,9 +33,7 @@ def run(program: Program, loop: Loop, operands: Arrays, most_threads: int | None
 
     problems = math.prod(batch)
     work = problems * steps(loop, lengths)
-    threads = (
-        wanted(loop, problems, lengths, most_threads) if work >= 2 * STEPS_PER_THREAD else 1
-    )
+    threads = wanted(loop, problems, lengths, work, most_threads)
     job = array.array("q", (threads, program.address, problems, len(operands)))
     for x in arrays:
         job.extend((_address(x), x.shape[-1]))
@@ -83,7 +81,11 @@ def _share(program: Program, job: Any, arrays: list[Array], joins_in: bool) -> N
         raise
 
 
-def wanted(loop: Loop, problems: int, lengths: list[int], most: int | None) -> int:
-    """The threads for a batch: no more than have work to do."""
-    worthwhile = count(problems * steps(loop, lengths), most)
-    return max(1, min(worthwhile, problems * pieces(loop, lengths)))
+def wanted(loop: Loop, problems: int, lengths: list[int], work: int, most: int | None) -> int:
+    """The threads for a batch of so many steps: no more than have something to do."""
+    threads = count(work, most)
+    return (
+        threads
+        if threads <= problems
+        else max(1, min(threads, problems * pieces(loop, lengths)))
+    )

@@ -6,13 +6,17 @@ from ..._algorithms.core.chase import ChaseWithVectors, rotate
 from ..._types import Arrays
 from . import simd, sweep
 from .jit import Pointer, at, look, part, run
-from .job import BATCH, STOP, array, claim, fill, scratch
+from .job import BATCH, STOP, array, claim, copy, fill, scratch
 from .sweep import CARRY, STRIDE, Sweep
 
-WALK, ROTATE = sweep.REST, sweep.REST + 1
+WALK, ROTATE = range(2)
 
 
 def program(loop: ChaseWithVectors, dtype: str) -> list[int]:
+    return [*sweep.program(loop.step, dtype), *formulas(loop, dtype)]
+
+
+def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
     step = loop.step
 
     def walk(xp: Any, limits: Any, row: Arrays, carry: Arrays, notes: Arrays) -> Any:
@@ -23,7 +27,6 @@ def program(loop: ChaseWithVectors, dtype: str) -> list[int]:
         return zip(rotate(*notes, *resting, *moving))
 
     return [
-        *sweep.program(step, dtype),
         simd.compiled(walk, dtype, step.row, step.carry, 3, scalar=True),
         simd.compiled(turn, dtype, 1, 1, simd.Shared(2)),
     ]
@@ -31,25 +34,48 @@ def program(loop: ChaseWithVectors, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n, block = (
-        array(job, 0, 0, dtype)[1],
-        scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype),
-    )
-    measure, notes = at(block, program[CARRY] * STRIDE), scratch(job, heap, 4 * n, dtype)
-    moving = at(notes, 3 * n)  # the notes are the cosine, the sine and the flag of each row
+    n, block = array(job, 0, 0, dtype)[1], scratch(job, heap, program[CARRY] * STRIDE, dtype)
+    measure, notes = scratch(job, heap, 3 * n, dtype), scratch(job, heap, 4 * n, dtype)
     while True:
         i, lanes = claim(job, 1, job[BATCH])
         if not lanes:
             return
-        rows, U = array(job, 3, i, dtype)[0], array(job, 4, i, dtype)[0]
-        chase = Sweep(program, rows, n, n, lanes, block)
-        for m in range(n):
-            if look(job, STOP):
-                return
-            sweep.stage(job, dtype, i, lanes, m, m + 1, measure)
-            sweep.load(chase, measure, STRIDE, m, m + 1)
-            fill(at(U, m * n), 0.0, n)
-            fill(moving, 0.0, n)
-            notes[2 * n + m] = moving[m] = 1
-            run(program[WALK], m + 1, 1, ((rows, n, 1), (block, STRIDE, 0), (notes, n, 1)))
-            run(program[ROTATE], m + 1, m + 1, ((U, 0, n), (moving, 0, 0), (notes, n, 1)))
+        for field in range(3):
+            copy(array(job, field, i, dtype)[0], at(measure, field * n), n)
+        chase, U = (
+            Sweep(program, array(job, 3, i, dtype)[0], n, n, lanes, block),
+            array(job, 4, i, dtype)[0],
+        )
+        accumulate(job, chase, at(program, sweep.REST), measure, n, notes, U)
+
+
+@part
+def accumulate(
+    job: Pointer,
+    chase: Sweep,
+    formulas: Pointer,
+    measure: Pointer,
+    stride: int,
+    notes: Pointer,
+    U: Pointer,
+) -> None:
+    """Fill the rows and the eigenvectors of one spectrum.
+
+    The notes are the cosine, the sine and the flag of each row, and then the moving vector.
+    """
+    n = chase.size
+    moving, noted = at(notes, 3 * n), (notes, n, 1)
+    for m in range(n):
+        if look(job, STOP):
+            return
+        sweep.load(chase, at(measure, m), stride, m, m + 1)
+        fill(at(U, m * n), 0.0, n)
+        fill(moving, 0.0, n)
+        notes[2 * n + m] = moving[m] = 1
+        run(
+            formulas[WALK],
+            m + 1,
+            1,
+            ((chase.rows, chase.stride, 1), (chase.block, STRIDE, 0), noted),
+        )
+        run(formulas[ROTATE], m + 1, m + 1, ((U, 0, n), (moving, 0, 0), noted))

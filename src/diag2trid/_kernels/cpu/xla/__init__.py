@@ -16,6 +16,7 @@ from jax.interpreters import mlir
 
 from ...._algorithms.core.loops import Loop, Sort
 from ... import cpu
+from ...work import steps
 from .. import loops, threads
 from . import structs
 
@@ -85,7 +86,8 @@ def _attributes(key: int, wanted: int) -> dict[str, Any]:
 def _lower(key: int, loop: Loop, context: Any, *operands: Any) -> Any:
     *batch, _ = context.avals_in[0].shape
     lengths = [x.shape[-1] for x in (*context.avals_in, *context.avals_out)]
-    wanted = threads.wanted(loop, math.prod(batch), lengths[: len(operands)], None)
+    problems, given = math.prod(batch), lengths[: len(operands)]
+    wanted = threads.wanted(loop, problems, given, problems * steps(loop, given), None)
     attributes = _attributes(key, wanted)
     extra = _partitioning(batch, lengths, len(operands))
     return jax.ffi.ffi_lowering(TARGET, extra_attributes=extra)(
