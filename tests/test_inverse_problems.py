@@ -49,6 +49,7 @@ def test_persymmetric_is_its_own_mirror_image_and_keeps_the_spectrum(lib, dtype,
 @pytest.mark.parametrize("n", [8, 9])
 def test_unchecked_persymmetric_keeps_repeats(lib, n):
     spectra = np.random.default_rng(0).choice([-1.0, 0, 2, 3], (50, n))
+    spectra[0] = 70
     a, b = lib.call(persymmetric, spectra, check=False)
     for *bands, eigenvalues in zip(a, b, spectra, strict=True):
         reference.assert_spectrum(bands, eigenvalues)

@@ -6,13 +6,18 @@ outside whatever the caller is tracing or transforming.
 """
 
 import contextlib
-import logging  # noqa: F401  # a compiler needs its lock, so ours must be taken first at a fork
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
+
+# Compilers import this, which cannot be done once the main thread has ended. It and `logging`
+# also take locks at a fork, which a compiler needs: so ours is registered later, and taken
+# first.
+with contextlib.suppress(RuntimeError):
+    import concurrent.futures.thread  # noqa: F401
 
 _patience: float | None = 1.0  # seconds that may yet be waited before a terminal is told, once
 

@@ -10,6 +10,7 @@ from ..core.scaling import (
     logarithm,
     nan_unless,
     positive,
+    scale_of,
     shift_and_scale,
     times_power,
 )
@@ -75,9 +76,8 @@ def _bordered(backend: Backend, outer: Array, inner: Array, valid: Array) -> Arr
     )
     first = x[..., :1] + xp.sum(x[..., 1:] - y, axis=-1, keepdims=True)
     link = xp.sqrt(xp.sum(weights, axis=-1, keepdims=True))
-    return xp.concat([first * scale, a], axis=-1), xp.concat(
-        [positive(xp, link * scale), b], axis=-1
-    )
+    first, link = first * scale, positive(xp, link * scale)
+    return xp.concat([first, a], axis=-1), xp.concat([link, b], axis=-1)
 
 
 def _bands(
@@ -95,5 +95,6 @@ def _bands(
 
 def _scale(xp: Namespace, x: Array, valid: Array) -> Array:
     """What brings the width of an ascending spectrum to about 1; NaN if it is not valid."""
-    x = xp.constant(x)
-    return nan_unless(xp, valid, shift_and_scale(xp, x[..., :1], x[..., -1:], 1.0)[1])
+    low, high = xp.constant(x[..., :1]), xp.constant(x[..., -1:])
+    least = scale_of(xp, xp.abs(low) * limits_of(xp, x).eps)  # should all be equal
+    return nan_unless(xp, valid, xp.maximum(shift_and_scale(xp, low, high, 1.0)[1], least))

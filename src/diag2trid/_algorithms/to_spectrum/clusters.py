@@ -19,6 +19,7 @@ from .sharing import pull, share
 from .sturm import BOUND
 
 TIE = 1000  # roundings of an eigenvalue within which its twist may be its neighbour's
+CLEAR = 16  # times its own error, from which a weight from two spectra is believed
 HARMLESS = 100  # roundings by which the sum of the twisted weights may be off
 
 
@@ -32,22 +33,14 @@ def mend(
     # A twisted weight is off by about size / gap roundings of itself.
     errors = xp.where(tied, HARMLESS, twisted * pairs.size / xp.where(tied, 1.0, pairs.gap))
     crowded = ~(xp.sum(errors * errors, axis=-1, keepdims=True) < HARMLESS**2)
-    given = (
-        pairs.number,
-        pairs.power,
-        twisted,
-        a,
-        b,
-        pairs.x,
-        pairs.size,
-        pairs.gap,
-        leading,
+    kept, more = (pairs.number, pairs.power, twisted), (pairs.x, pairs.size, pairs.gap, leading)
+    return backend.wherever(
+        crowded, functools.partial(_mended, backend), kept, a, b, *kept, *more
     )
-    return backend.wherever(crowded, functools.partial(_mended, backend), given[:3], *given)
 
 
-def _mended(backend: Backend, crowded: Array, *given: Array) -> Arrays:
-    number, power, twisted, a, b, x, size, gap, leading = given
+def _mended(backend: Backend, crowded: Array, a: Array, b: Array, *given: Array) -> Arrays:
+    number, power, twisted, x, size, gap, leading = given
     xp, eps = backend.xp, limits_of(backend.xp, a).eps
     paired = leading & (index(backend, x) > 0) & crowded
     summed = xp.where(leading, _from_minor(backend, a, b, x, paired), 0.0)
@@ -57,9 +50,11 @@ def _mended(backend: Backend, crowded: Array, *given: Array) -> Arrays:
     size = xp.where(leading, size, 0.0)
     size = xp.minimum(gap * pull(backend, x, gap, size), greatest(backend, size))
     # Rounding the second spectrum changes a weight by about ε · size · the others' pull on it.
-    # A tie that weighs less than some times that is better known by its twisted weights.
+    # A tie that weighs less than `CLEAR` times that is better known by its twisted weights.
     noise = eps * size * pull(backend, x, eps**0.5 * size + gap, summed)
-    replaced = leading & (gap <= TIE * eps * size) & ~(xp.maximum(summed, twisted) < 16 * noise)
+    replaced = (
+        leading & (gap <= TIE * eps * size) & ~(xp.maximum(summed, twisted) < CLEAR * noise)
+    )
     masses = xp.where(replaced, summed + eps * eps * xp.minimum(twisted, 1.0), twisted)
 
     factor = 1 + share(backend, x, gap + eps * size, masses, summed - masses)
