@@ -28,9 +28,8 @@ class JaxLibrary(Library):
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
         device = jax.default_backend()
-        kernels = _kernels.mode() == "numba" or any(
-            not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device)
-        )
+        forced, candidates = _kernels.mode() == "numba", _kernels.candidates("jax", device)
+        kernels = any(forced or not _kernels.obstacle(k, device) for k in candidates)
         backend = KernelBackend if kernels else PlainBackend
         if check and arrays[0].shape[-1] * problem.size > LONG:
             _require(_validity(backend, problem, *arrays))

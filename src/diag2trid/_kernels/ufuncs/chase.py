@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..._algorithms.core.chase import Chase, window
+from ..._algorithms.core.chase import Chase, Step, window
+from ..._algorithms.core.scaling import limits_like
 from ..._types import Array, Arrays
 from .namespace import NUMPY
-from .tape import tape_of
+from .tape import Tape, tape_of
 
-CACHED_ROWS = 16_384  # rows times spectra in one chase
+CACHED_ROWS = 65_536  # rows times spectra in one chase
 
 
 def chase(loop: Chase, *measure: Array) -> Arrays:
@@ -36,9 +37,24 @@ def _side_by_side(loop: Chase, *measure: Array) -> Arrays:
         arrays = [x[top : top + count] for x in rows]
         arrays += [x[first : first + count] for x in moving]
         arrays += [*tape.constants, *[x[:count] for x in work]]
-        for function, operands in tape.calls:
-            function(*operands(arrays))
+        _tick(loop.step, tape, arrays)
     return tuple(x.reshape(size, lanes) for x in rows)
+
+
+def _tick(step: Step, tape: Tape, arrays: list[Array]) -> None:
+    for function, operands in tape.first:
+        function(*operands(arrays))
+    if any(np.count_nonzero(arrays[i]) for i in tape.guards):
+        state = tuple(arrays[: step.row + step.carry])
+        old = tuple(x.copy() for x in state)  # a result may be one of them
+        row, carry = step.advance(
+            NUMPY, limits_like(NUMPY, old[0]), old[: step.row], old[step.row :]
+        )
+        for x, new in zip(state, row + carry, strict=True):
+            x[...] = new
+    else:
+        for function, operands in tape.rest:
+            function(*operands(arrays))
 
 
 def _aligned(x: Array) -> Array:
