@@ -73,11 +73,6 @@ def paths():
         alone(one),
         alone(recompiled(one, patch(simd, "_stages", lambda _: []))),
     )
-    yield (
-        "One reciprocal for two quotients, 1 × 4000 on one thread",
-        alone(one),
-        alone(recompiled(one, patch(simd, "_Reciprocals", simd.FusedSymbols))),
-    )
 
     def sort():
         return _kernels.find("numpy", "cpu", "float64", Sort())[1](Sort(), [batch], 1)

@@ -93,9 +93,8 @@ class Symbols:
     def apply(self, name: str, *operands: Any) -> Symbol:
         return self.note(name, *map(self.line_of, operands))
 
-    abs, sqrt, divide, where = map(_operation, ["absolute", "sqrt", "divide", "where"])
+    abs, sqrt, where = map(_operation, ["absolute", "sqrt", "where"])
     exponent, exp2, normalizer = map(_operation, ["exponent", "exp2", "normalizer"])
-    divide_shared = divide
     decay, exact_product = scaling.decay, scaling.exact_product
 
     def constant(self, x: Symbol) -> Symbol:

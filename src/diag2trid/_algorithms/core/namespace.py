@@ -52,10 +52,6 @@ class Extended:
         """A finite product, in a form that no compiler fuses with a sum."""
         return x
 
-    def divide_shared(self, x: Array, y: Array) -> Array:
-        """x / y, where y is of moderate size and divides another number too."""
-        return x / y
-
     def lexsort(self, *keys: Array) -> Array:
         """The stable ascending order along the last axis, by the first key first."""
         order = self.argsort(keys[-1], axis=-1, stable=True)

@@ -41,6 +41,17 @@ class Pair:
         high, error = self.xp.exact_product(self.high, other.high)
         return Pair(self.xp, high, error + (self.high * other.low + self.low * other.high))
 
+    def __truediv__(self, other: "Pair") -> "Pair":
+        reciprocal = 1 / other.high
+        quotient = self.xp.rounded(self.high * reciprocal)
+        remainder = self.less_product(quotient, other.high) - quotient * other.low
+        return Pair(self.xp, quotient, remainder * reciprocal)
+
+    def less_product(self, x: Array, y: Array) -> Array:
+        """What is left after taking off x · y, which must nearly cancel it."""
+        product, error = self.xp.exact_product(x, y)
+        return ((self.high - product) - error) + self.low
+
     def __lt__(self, other: Any) -> Array:
         """Only the high words are compared."""
         return self.high < (other.high if isinstance(other, Pair) else other)
@@ -63,14 +74,4 @@ class PairNamespace:
 
     def sqrt(self, x: Pair) -> Pair:
         root = self.xp.sqrt(x.high)
-        return Pair(self.xp, root, self._remainder(x, root, root) * (1 / root) * 0.5)
-
-    def divide_shared(self, x: Pair, y: Pair) -> Pair:
-        reciprocal = 1 / y.high
-        quotient = self.xp.rounded(x.high * reciprocal)
-        remainder = self._remainder(x, quotient, y.high) - quotient * y.low
-        return Pair(self.xp, quotient, remainder * reciprocal)
-
-    def _remainder(self, x: Pair, y: Array, z: Array) -> Array:
-        product, error = self.xp.exact_product(y, z)
-        return ((x.high - product) - error) + x.low
+        return Pair(self.xp, root, x.less_product(root, root) * (1 / root) * 0.5)

@@ -22,7 +22,7 @@ def rotation(xp: Namespace, limits: Limits, x: Array, y: Array) -> Arrays:
     x, y = x * factor, y * factor
     norm = xp.sqrt(x * x + y * y)
     r = norm * xp.where(small, limits.down, limits.one)
-    return r, xp.divide_shared(x, norm), xp.divide_shared(y, norm)
+    return r, x / norm, y / norm
 
 
 def start(

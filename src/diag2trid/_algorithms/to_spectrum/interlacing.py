@@ -17,7 +17,7 @@ def quotient(xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays
     x, j = point
     far = x - xp.where(j > k, below, above)
     near = xp.where((far == 0) & (j <= k), limits.one, x - minor)
-    return xp.divide(near, xp.where(far == 0, limits.one, far)) + limits.tiny, far
+    return near / xp.where(far == 0, limits.one, far) + limits.tiny, far
 
 
 def product_step(
@@ -41,7 +41,7 @@ def product_step_adjoint(
     factor, far = quotient(xp, limits, k, row, point)
     product_bar = bar[0] * xp.normalizer(state[0] * factor)
     zero, beyond = far - far, point[1] > k
-    near_bar = xp.divide(state[0] * product_bar, xp.where(far == 0, limits.one, far))
+    near_bar = state[0] * product_bar / xp.where(far == 0, limits.one, far)
     near_bar = xp.where((far == 0) & (point[1] <= k), zero, near_bar)
     end_bar = xp.where(far == 0, zero, near_bar * factor)
     return (

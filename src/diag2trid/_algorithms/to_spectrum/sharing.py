@@ -14,7 +14,7 @@ def pull_step(
     xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
 ) -> Arrays:
     """Add a row's mass over its distance. The row and the point each have a width."""
-    return (state[0] + xp.divide(row[0], _distance(xp, row, point)),)
+    return (state[0] + row[0] / _distance(xp, row, point),)
 
 
 def pull_step_adjoint(
@@ -28,7 +28,7 @@ def pull_step_adjoint(
 ) -> tuple[Arrays, Array, Arrays]:
     """Only the masses vary."""
     zero = xp.zeros_like(bar[0])
-    return (xp.divide(bar[0], _distance(xp, row, point)), zero, zero), zero, bar
+    return (bar[0] / _distance(xp, row, point), zero, zero), zero, bar
 
 
 def _distance(xp: Namespace, row: Arrays, point: Arrays) -> Array:

@@ -32,7 +32,7 @@ def count_step(
     inverse, slope, count, total = state
     coupling = b * (b * inverse)
     pivot = (a - x) - coupling
-    inverse = xp.divide(limits.one, xp.where(xp.abs(pivot) < limits.tiny, -limits.tiny, pivot))
+    inverse = 1 / xp.where(xp.abs(pivot) < limits.tiny, -limits.tiny, pivot)
     slope = coupling * inverse * slope - inverse
     inside = block == own
     count = xp.where(inside & (inverse < 0), count + limits.one, count)
@@ -90,7 +90,7 @@ def newton(
     middle, width = midpoint(xp, limits, low, high), high - low
     two, sign = limits.one + limits.one, xp.where(count > rank, -limits.one, limits.one)
     floor = xp.abs(x) * limits.eps * (limits.half + limits.eps)
-    move = xp.divide(-sign, total)
+    move = -sign / total
     length = xp.where(move > floor, move, floor)
     promising = ((last == 0) & (length * 8 > width)) | (length * two < last)
     adjacent = (count == rank) | (count == rank + limits.one)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from ..listing import FusedSymbols, Listing, Symbol, Symbols, record
+from ..listing import FusedSymbols, Listing, Symbols, record
 from . import machine
 from .instructions import Register
 
@@ -38,18 +38,12 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
     features = machine.processor()[1]
     bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
     fuses = "+fma" in features or platform.machine().lower() in ("arm64", "aarch64")
-    listing = record(
-        formula,
-        (_Reciprocals if bits == 512 else FusedSymbols if fuses else Symbols)(dtype),
-        groups,
-    )
+    listing = record(formula, (FusedSymbols if fuses else Symbols)(dtype), groups)
     real = ir.DoubleType() if dtype == "float64" else ir.FloatType()
     types = [_WORD, _WORD, *[real.as_pointer(), _WORD, _WORD] * len(groups)]
     function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), types), "formula")
-    builder, (turns, lanes, *tables) = (
-        ir.IRBuilder(function.append_basic_block()),
-        function.args,
-    )
+    builder = ir.IRBuilder(function.append_basic_block())
+    turns, lanes, *tables = function.args
     register = Register(builder, real, dtype, 1 if scalar else bits // np.finfo(dtype).bits)
 
     with _counting(builder, _WORD(0), turns, 1) as k:
@@ -66,15 +60,6 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
             turn.store({}, i, None if scalar else register.first(builder.sub(lanes, i)))
     builder.ret_void()
     return function.module
-
-
-class _Reciprocals(FusedSymbols):
-    """With AVX-512 the divider bounds the chase's speed; with AVX2 this would cost time."""
-
-    def divide_shared(self, x: Symbol, y: Symbol) -> Symbol:
-        """Markstein's correction by the residual gives the correctly rounded x / y."""
-        guess = x * (1 / y)
-        return self.apply("fma", self.apply("fma", -guess, y, x), 1 / y, guess)
 
 
 @contextlib.contextmanager
