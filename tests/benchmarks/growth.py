@@ -42,10 +42,11 @@ def tenfold():
 
 @numba.njit(error_model="numpy")
 def divider(x, repeats):
-    """One root and one division an entry, which is what a step needs."""
+    """One root and two divisions an entry, which is what a step needs."""
     for _ in range(repeats):
         for i in range(len(x)):
-            x[i] = x.dtype.type(3) / np.sqrt(x[i])
+            root = np.sqrt(x[i])
+            x[i] = x.dtype.type(3) / root + x[i] / root
 
 
 def root_instruction(dtype):
@@ -68,6 +69,6 @@ def steps():
         rows.append([dtype, *map(figure, each), root_instruction(dtype)])
     return {
         "steps": table(
-            ["Time in ns, on one thread", "A step", "A root and a division", "Root"], rows
+            ["Time in ns, on one thread", "A step", "A root and two divisions", "Root"], rows
         )
     }

@@ -18,7 +18,7 @@ from diag2trid._algorithms.to_spectrum.sturm import Search
 from diag2trid._backends import numpy as numpy_backend
 from diag2trid._backends.jax import namespace as jax_namespace
 from diag2trid._kernels import ufuncs
-from diag2trid._kernels.cpu import loops, simd
+from diag2trid._kernels.cpu import loops
 
 from .contenders import with_kernels, without_numba
 from .report import figure, table, target
@@ -68,11 +68,6 @@ def paths():
     )
     yield "The short way to the kernel, 1 × 16", small, partial(small, size=16)
     yield "Threads that share one spectrum, 1 × 4000", one, alone(one)
-    yield (
-        "Roots and quotients ahead of the rest, 1 × 4000 on one thread",
-        alone(one),
-        alone(recompiled(one, patch(simd, "_stages", lambda _: []))),
-    )
 
     def sort():
         return _kernels.find("numpy", "cpu", "float64", Sort())[1](Sort(), [batch], 1)

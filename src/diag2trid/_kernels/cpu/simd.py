@@ -55,9 +55,11 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
                 places[group, field] = builder.gep(pointer, [offset])
         turn, whole = _Turn(register, listing, groups, places), _WORD(0)
         if not scalar:
-            turn.staggered(whole := builder.and_(lanes, _WORD(-register.width)))
+            whole = builder.and_(lanes, _WORD(-register.width))
+            with _counting(builder, _WORD(0), whole, register.width) as i:
+                turn.store(i, None)
         with _counting(builder, whole, lanes, register.width) as i:
-            turn.store({}, i, None if scalar else register.first(builder.sub(lanes, i)))
+            turn.store(i, None if scalar else register.first(builder.sub(lanes, i)))
     builder.ret_void()
     return function.module
 
@@ -78,19 +80,6 @@ def _counting(builder: Any, start: Any, stop: Any, step: int) -> Iterator[Any]:
     builder.position_at_end(after)
 
 
-def _stages(listing: Listing) -> list[list[int]]:
-    """The roots and quotients, by how many others each waits for; none if there is no root."""
-    depths: dict[int, int] = {}
-    stages: dict[int, list[int]] = {}
-    for line, (name, operands) in listing.lines.items():
-        leaf = name in ("input", "constant")
-        depths[line] = 0 if leaf else max(depths[x] for x in operands)
-        if name in ("sqrt", "divide"):
-            stages.setdefault(depths[line], []).append(line)
-            depths[line] += 1
-    return list(stages.values()) if "sqrt" in dict(listing.lines.values()) else []
-
-
 class _Turn(NamedTuple):
     """One turn of a loop. Its methods write the code for the lanes from i on."""
 
@@ -99,39 +88,9 @@ class _Turn(NamedTuple):
     groups: Sequence[int]
     places: dict[Any, Any]
 
-    def staggered(self, end: Any) -> None:
-        """Run the formula on whole registers, up to this lane.
-
-        A processor cannot look far enough ahead to keep its divider busy. So each stage works
-        one register ahead of the next, and hands its values on. Past either end it idles on
-        the nearest register.
-        """
-        b, width, stages = self.register.builder, self.register.width, _stages(self.listing)
-        with b.if_then(b.icmp_signed(">", end, _WORD(0))):
-            before, last, handed = b.block, b.sub(end, _WORD(width)), []
-            with _counting(b, _WORD(-len(stages) * width), end, width) as i:
-                values: dict[int, Any] = {}
-                for ahead, lines in zip(range(len(stages), 0, -1), stages, strict=True):
-                    j = b.add(i, _WORD(ahead * width))
-                    j = b.select(b.icmp_signed("<", j, _WORD(0)), _WORD(0), j)
-                    j = b.select(b.icmp_signed(">", j, last), last, j)
-                    for line in lines:
-                        self.value(line, values, j, None)
-                    here, found, values = b.block, values, {}
-                    b.position_at_start(i.parent)
-                    for line, x in found.items():
-                        if self.listing.lines[line][0] not in ("input", "constant"):
-                            values[line] = phi = b.phi(x.type)
-                            phi.add_incoming(self.register.all(x.type, 1), before)
-                            handed.append((phi, x))
-                    b.position_at_end(here)
-                with b.if_then(b.icmp_signed(">=", i, _WORD(0)), likely=True):
-                    self.store(values, i, None)
-                for phi, x in handed:
-                    phi.add_incoming(x, b.block)
-
-    def store(self, values: dict[int, Any], i: Any, mask: Any) -> None:
-        """Finish the formula from the values that are known, and store its results."""
+    def store(self, i: Any, mask: Any) -> None:
+        """Run the formula, and store the results that it changes."""
+        values: dict[int, Any] = {}
         changes = self.listing.changes()
         results = [self.value(line, values, i, mask) for *_, line in changes]
         for (group, field, _), x in zip(changes, results, strict=True):
