@@ -198,11 +198,17 @@ def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
 @pytest.mark.parametrize("mode", ["jacrev", "jacfwd"])
 @pytest.mark.loop_free
 def test_the_fourth_derivative(lib, mode):
-    """The greater eigenvalue of [[t, 1], [1, −t]] is √(1 + t²)."""
+    """[[t, b], [b, −t]] has the eigenvalue λ = √(t² + b²), of weight (1 + t / λ) / 2.
 
-    def function(t):
-        return trid2diag(lib.xp.stack([t, -t]), [1.0]).eigenvalues[1]
+    The link b is 1 in one case. In the other it is t − 1, and passes through zero.
+    """
+
+    def function(t, link):
+        nodes, weights = trid2diag(lib.xp.stack([t, -t]), link[:1] + link[1:] * t)
+        return nodes[1] * (weights[1] + 1)  # 3λ / 2 + t / 2
 
     for _ in range(4):
         function = getattr(lib.transforms, mode)(function)
-    assert_close(lib.call(lib.finish(function), np.array(0.75)), 3 * 1.25 / 1.25**7, 1000)
+    function = lib.finish(function)
+    assert_close(lib.call(function, np.array(0.75), [1, 0]), 4.5 * 1.25 / 1.25**7, 1000)
+    assert_close(lib.call(function, np.array(1.0), [-1, 1]), 1.5 * 9, 1000)

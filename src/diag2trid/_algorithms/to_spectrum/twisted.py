@@ -22,10 +22,19 @@ def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Ar
     behind, ahead = b * z, xp.rounded(gap * z) - y
     size = xp.abs(behind) + xp.abs(ahead)
     scale = xp.normalizer(size)
-    # After a zero link, z only sets the scale of the next block. If the block before has an
-    # eigenvalue at x too, z is zero or its derivative is huge, and neither may get through.
-    ahead = xp.where(size > 0, ahead * scale, limits.one)
-    return b * (behind * scale), xp.where(b == 0, xp.constant(ahead), ahead), scale
+    # After a zero link z only sets the scale of the next block, and must not be zero.
+    return b * (behind * scale), xp.where(size > 0, ahead * scale, limits.one), scale
+
+
+def _held(xp: Namespace, limits: Limits, b: Array, z: Array, scale: Array) -> Arrays:
+    """Where z follows a zero link, and a 1 that makes it a constant there, as their product.
+
+    The derivative of that z is huge if the block before has an eigenvalue near x, and would
+    cancel only up to rounding. In the 1 it meets the link, and counts from the third order on.
+    """
+    held = (b == 0) & (scale < limits.large)
+    z = xp.where(held, z, limits.one)
+    return held, xp.constant(z) / z
 
 
 def _capped(xp: Namespace, limits: Limits, x: Array) -> Array:
@@ -47,6 +56,10 @@ def half_step(
     y, z, squares, first, power, *sums = state
     y_new, z_new, scale = advance(xp, limits, x - a, b, y, z)
     factor = b * scale
+    if not sums:  # with them, nothing is differentiated
+        one = _held(xp, limits, b, z_new, scale)[1]
+        y_new, factor = y_new * one, factor * one
+        z_new = xp.where(b == 0, xp.constant(z_new), z_new)
     size = xp.abs(first * factor)
     on = k < twist
     capped = _capped(xp, limits, factor)
@@ -82,20 +95,21 @@ def half_step_adjoint(
     y, z, squares, first, _ = state
     y_bar, z_bar, squares_bar, first_bar, power_bar = bar
     gap, zero, on = x - a, z - z, k < twist
-    scale = advance(xp, limits, gap, b, y, z)[2]
-    factor = b * scale
+    _, z_new, scale = advance(xp, limits, gap, b, y, z)
+    held, one = _held(xp, limits, b, z_new, scale)
+    factor = b * scale * one
     unit = xp.normalizer(xp.abs(first * factor))
 
-    ahead_bar = xp.where(
-        on & (b != 0) & (xp.abs(b * z) + xp.abs(gap * z - y) > 0), z_bar * scale, zero
-    )
     capped = _capped(xp, limits, factor)
     free = (squares + z * z) * capped * capped < limits.large
     total_bar = xp.where(free, squares_bar, zero)
     half = xp.where(capped == factor, (squares + z * z) * factor * total_bar, zero)
     factor_bar = half + half + first * unit * first_bar
     half = factor * z * y_bar
-    b_bar = xp.where(on, half + half + scale * factor_bar, zero)
+    b_bar = xp.where(on, half + half + scale * one * factor_bar, zero)
+    held_bar = -(factor * factor_bar + b * half) / xp.where(held, z_new, limits.one)
+    new_bar = xp.where(b == 0, xp.where(held, held_bar, zero), z_bar)
+    ahead_bar = xp.where(on & (xp.abs(b * z) + xp.abs(gap * z - y) > 0), new_bar * scale, zero)
     sum_bar = total_bar * capped * capped
     return (
         (-z * ahead_bar, b_bar),
