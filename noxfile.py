@@ -300,17 +300,10 @@ def gpu(session: nox.Session) -> None:
         session.error("PyTorch finds no CUDA or MPS device, so nothing was tested on a GPU.")
     install(session, *nox.project.dependency_groups(PROJECT, "benchmark"), extras="fast,jax")
     session.run("pytest", "-q", "--backend=torch", f"--device={device}")
-    if (
-        device == "cuda"
-    ):  # there the line above ran the kernels; this holds them to the plain code
-        session.run(
-            "pytest",
-            "-q",
-            "--backend=torch",
-            "--device=cuda",
-            "--triton=run",
-            "tests/backends/test_triton.py",
-        )
+    if device == "cuda":
+        # The line above ran the kernels; this holds them to the plain code.
+        kernels = "--triton=run", "tests/backends/test_triton.py"
+        session.run("pytest", "-q", "--backend=torch", "--device=cuda", *kernels)
         session.install("jax[cuda13]")
         session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too
         session.run("pytest", "-q", "--backend=jax", "--device=cuda")

@@ -64,10 +64,8 @@ class _Fault:
             if name == "weights":
                 good, advice = admissible(LINEAR, x), "They must be finite and not negative."
             elif name == "log_weights":
-                good, advice = (
-                    admissible(LOGARITHMIC, x),
-                    "They must be finite, or -inf for no weight.",
-                )
+                good = admissible(LOGARITHMIC, x)
+                advice = "They must be finite, or -inf for no weight."
             elif name == "singular_values":
                 good, advice = good & (x > 0), "They must be finite and positive."
             if message := self._unless(name, good, advice):

@@ -2,7 +2,8 @@
 
 A kernel holds no formula and knows nothing of derivatives or transforms. Its module has one
 function, ``prepare(loop, dtype, device)``. That returns a callable that runs all loops of
-that family, or None if the kernel has no such loop, and raises if the kernel is broken.
+that family, or None if the kernel has no such loop, and raises if the kernel is broken. The
+ufuncs have nothing to compile and serve every loop, so their module has the callable itself.
 """
 
 from typing import NamedTuple

@@ -19,10 +19,8 @@ def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -
     What is required is a flag for each row that it exists, and then one that it has a digit.
     """
     xp, n = backend.xp, moments.shape[-1] // 2
-    mass, finite = (
-        moments[..., :1],
-        every(backend, xp.isfinite(xp.concat([moments, *basis], axis=-1))),
-    )
+    mass = moments[..., :1]
+    finite = every(backend, xp.isfinite(xp.concat([moments, *basis], axis=-1)))
     filled = ~((mass == 0) & fewer)
     moments = xp.where(filled, moments, xp.astype(index(backend, moments) == 0, moments.dtype))
     unit, *problem = (

@@ -31,10 +31,8 @@ def program(loop: Chase, dtype: str) -> list[int]:
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n, length = array(job, 0, 0, dtype)[1], array(job, 3, 0, dtype)[1]
-    size, block = (
-        length // program[ROW],
-        scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype),
-    )
+    size = length // program[ROW]
+    block = scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype)
     measure = at(block, program[CARRY] * STRIDE)
     if job[BATCH] < job[THREADS] and size >= PIPELINE_SIZE:
         _pipeline(job, program, dtype, n, size, block, measure)

@@ -99,10 +99,8 @@ def _there_and_back(
     fields = program[ROW] + program[CARRY]
     for tick in range(first, end):
         count, top, offset = sweep.locate(chase, tick, first, last)
-        rows, carries = (
-            (at(chase.rows, top), chase.stride, 0),
-            (at(chase.block, offset), STRIDE, 0),
-        )
+        rows = (at(chase.rows, top), chase.stride, 0)
+        carries = (at(chase.block, offset), STRIDE, 0)
         run(program[RECORD], 1, count, (rows, carries, (tape, count, 0)))
         tape = at(tape, fields * count)
     for ago in range(end - first):

@@ -50,9 +50,8 @@ class Register:
         if name in COMPARISONS:
             compare = "fcmp_unordered" if name == "not_equal" else "fcmp_ordered"
             return getattr(self.builder, compare)(COMPARISONS[name], *x)
-        return (getattr(self.builder, _SAME[name]) if name in _SAME else getattr(self, name))(
-            *x
-        )
+        method = getattr(self.builder, _SAME[name]) if name in _SAME else getattr(self, name)
+        return method(*x)
 
     def all(self, kind: Any, value: float) -> Any:
         return kind([kind.element(value)] * self.width)

@@ -156,18 +156,14 @@ def program(loop: Reduce, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n, size, weighted = (
-        array(job, 0, 0, dtype)[1],
-        array(job, 2, 0, dtype)[1],
-        program[WEIGHTED],
-    )
+    n = array(job, 0, 0, dtype)[1]
+    size = array(job, 2, 0, dtype)[1]
+    weighted = program[WEIGHTED]
     wanted = array(job, 5, 0, dtype)[1] > 0  # the eigenvectors
     most, notes = lanes_for(job, 1 if wanted else LANES), scratch(job, heap, 4 * n, dtype)
     stride = (n + 1) * most + 16  # there is room for an entry after the last
-    x, spare = (
-        scratch(job, heap, FIELDS * stride, dtype),
-        scratch(job, heap, max(program[ROW], 3) * stride, dtype),
-    )
+    x = scratch(job, heap, FIELDS * stride, dtype)
+    spare = scratch(job, heap, max(program[ROW], 3) * stride, dtype)
     whole, places = scratch(job, heap, WHOLE, dtype), sort.workspace(job, heap, n, most)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
     while True:

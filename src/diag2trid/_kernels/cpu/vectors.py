@@ -42,10 +42,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             return
         for field in range(3):
             copy(array(job, field, i, dtype)[0], at(measure, field * n), n)
-        chase, U = (
-            Sweep(program, array(job, 3, i, dtype)[0], n, n, lanes, block),
-            array(job, 4, i, dtype)[0],
-        )
+        chase = Sweep(program, array(job, 3, i, dtype)[0], n, n, lanes, block)
+        U = array(job, 4, i, dtype)[0]
         accumulate(job, chase, at(program, sweep.REST), measure, n, notes, U)
 
 
@@ -72,10 +70,6 @@ def accumulate(
         fill(at(U, m * n), 0.0, n)
         fill(moving, 0.0, n)
         notes[2 * n + m] = moving[m] = 1
-        run(
-            formulas[WALK],
-            m + 1,
-            1,
-            ((chase.rows, chase.stride, 1), (chase.block, STRIDE, 0), noted),
-        )
+        rows, carry = (chase.rows, chase.stride, 1), (chase.block, STRIDE, 0)
+        run(formulas[WALK], m + 1, 1, (rows, carry, noted))
         run(formulas[ROTATE], m + 1, m + 1, ((U, 0, n), (moving, 0, 0), noted))

@@ -179,10 +179,8 @@ def backward(
     tape = tapes + tl.program_id(0).to(tl.int64) * reel * tiles + slot
     segments = (n + span - 1) // span
     for first in range(0, (segments - 1) * span, WIDTH):
-        target, back = (
-            saved + i + (first // span + 1) * state,
-            tl.where(first % span == 0, state, 0),
-        )
+        target = saved + i + (first // span + 1) * state
+        back = tl.where(first % span == 0, state, 0)
         _sweep(START, ADVANCE, x, target, back, tape, shape, first, SHUFFLE, False)
     for ago in range(segments):
         low = (segments - 1 - ago) * span

@@ -147,10 +147,8 @@ def _alike(tensors: Any) -> Arrays:
 
 
 def _over_rows(loop: Loop, tensors: list[Array], count: int) -> Arrays:
-    dtype, recurrence = (
-        type_name(tensors[0]),
-        loop.recurrence if isinstance(loop, Fold) else COUNT,
-    )
+    dtype = type_name(tensors[0])
+    recurrence = loop.recurrence if isinstance(loop, Fold) else COUNT
     kernel, constants = fold.fold, formulas.of_recurrence(recurrence, dtype, False)
     if not isinstance(loop, Fold):
         kernel, constants = fold.search, constants | formulas.of_search(dtype)
@@ -164,11 +162,9 @@ def _over_rows(loop: Loop, tensors: list[Array], count: int) -> Arrays:
 
 
 def _fold_adjoint(recurrence: Recurrence, tensors: list[Array]) -> Arrays:
-    across, bars, warp = (
-        recurrence.row,
-        recurrence.row + recurrence.point,
-        warp_size(tensors[0]),
-    )
+    across = recurrence.row
+    bars = recurrence.row + recurrence.point
+    warp = warp_size(tensors[0])
     n, m = tensors[0].shape[1], tensors[-1].shape[1]
     tape = n * len(recurrence.start) * warp
     need = max(tape + across * n, 1)  # of a program
@@ -178,14 +174,8 @@ def _fold_adjoint(recurrence: Recurrence, tensors: list[Array]) -> Arrays:
     def chunk(*tensors: Array) -> Arrays:
         x, batch = _alike(tensors), len(tensors[0])
         sums, x_bar = x[0].new_zeros(batch, shares, across, n), torch.empty_like(x[-1])
-        args = (
-            x[:across],
-            x[across:bars],
-            x[bars:],
-            sums,
-            x_bar,
-            x[0].new_empty(batch, shares, tape),
-        )
+        tapes = x[0].new_empty(batch, shares, tape)
+        args = x[:across], x[across:bars], x[bars:], sums, x_bar, tapes
         launch(fold.unfold, batch * shares, warp, *args, n, m, shares, **constants, POINTS=warp)
         return *sums.sum(1).unbind(1), x_bar
 

@@ -62,10 +62,8 @@ def _cases(
             yield *forwards_or_back(dataclasses.replace(inner, size=6), measure), tile
     elif isinstance(inner, Fold):
         # Whole numbers last, where a recurrence has its blocks, twists and places.
-        recurrence, places = (
-            inner.recurrence,
-            np.tile(np.arange(launch.POINTS // 2 + 5) % 4, (2, 1)),
-        )
+        recurrence = inner.recurrence
+        places = np.tile(np.arange(launch.POINTS // 2 + 5) % 4, (2, 1))
         rows = (*uniform(2, 2, 3), np.zeros((2, 3)))[: recurrence.row]
         points = (uniform(*places.shape) + 1, places)[: recurrence.point]
         yield *forwards_or_back(inner, rows + points), None

@@ -23,11 +23,9 @@ def chase(loop: Chase, *measure: Array) -> Arrays:
 
 def _side_by_side(loop: Chase, *measure: Array) -> Arrays:
     """Carries are kept last first, so that a tick is one run in every array."""
-    (lanes, n), size, tape = (
-        measure[0].shape,
-        loop.size,
-        tape_of(loop.step, measure[0].dtype.name),
-    )
+    lanes, n = measure[0].shape
+    size = loop.size
+    tape = tape_of(loop.step, measure[0].dtype.name)
     own, carries = loop.start(NUMPY, *measure)
     rows, moving = [_aligned(x) for x in own], [_aligned(x[::-1]) for x in carries]
     work = [_aligned(np.empty(size * lanes, kind)) for kind in tape.scratch]
