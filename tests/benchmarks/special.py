@@ -82,10 +82,11 @@ def paths():
         alone(back),
         alone(recompiled(back, altered(Search, BOUND=-1.0))),
     )
+    many = partial(trid2diag, *diag2trid_bands(spectra(65_536, 8)))
     yield (
-        "Threads that share the array code of `trid2diag`, 4096 × 32",
-        back,
-        patch(numpy_backend, "LONGEST", 0)(back),
+        "Threads that share the array code of `trid2diag`, 65,536 × 8",
+        many,
+        patch(numpy_backend, "LONGEST", 0)(many),
     )
     yield (
         "JAX alone: sorting by all pairs, 4096 × 32",
@@ -107,7 +108,7 @@ def weigh():
     lines = []
     for name, *calls in paths():
         np.testing.assert_allclose(*(call()[0] for call in calls), rtol=0, atol=1e-11)
-        special, general = fastest(dict(enumerate(calls)), rounds=3).values()
+        special, general = fastest(dict(enumerate(calls)), rounds=8).values()
         target(f"Gain: {name}", general / special, least=1.1)
         lines.append([name, figure(1e3 * special), figure(1e3 * general)])
     return {"special": table(["Time in ms", "With it", "Without it"], lines)}

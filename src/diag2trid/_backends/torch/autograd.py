@@ -13,7 +13,8 @@ from ..._types import Arrays
 from . import kernels, modes
 from .namespace import NAMESPACE
 
-MOST_ENTRIES = 2**24  # in the dense matrices of one chunk
+# The entries in the dense matrices of one chunk. On a CPU they should stay in its cache.
+MOST_ENTRIES, CACHED_ENTRIES = 2**24, 2**19
 
 
 class _Plain(EagerBackend):
@@ -39,7 +40,8 @@ def _where_needed(loop: Adjoint, tensors: Arrays) -> Arrays:
     flat = [x.reshape(-1, x.shape[-1]) for x in tensors]
     results = [torch.zeros_like(x) for x in flat[: loop.loop.active()]]
     if not flat[0].is_meta and len(needed := flat[2][:, 0].nonzero()[:, 0]):
-        for chosen in needed.split(max(1, MOST_ENTRIES // flat[0].shape[1] ** 2)):
+        most = CACHED_ENTRIES if needed.is_cpu else MOST_ENTRIES
+        for chosen in needed.split(max(1, most // flat[0].shape[1] ** 2)):
             found = PLAIN.plain(loop, *(x[chosen] for x in flat))
             for result, x in zip(results, found, strict=True):
                 result[chosen] = x
