@@ -1,5 +1,7 @@
 """One run tests one backend, named on the command line. It fails if that is not there."""
 
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -15,6 +17,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # tracing makes many objects that live long, and few cycles
 
 LIBRARY = pytest.StashKey()
 

@@ -195,9 +195,17 @@ def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
 
 
 @float64
-@pytest.mark.parametrize("mode", ["jacrev", "jacfwd"])
+@pytest.mark.parametrize(
+    "modes",
+    [
+        pytest.param(["jacrev"] * 4, marks=pytest.mark.only("torch"), id="reverse"),
+        pytest.param(["jacfwd"] * 4, marks=pytest.mark.only("torch"), id="forward"),
+        # JAX has one rule for both modes, and takes minutes to transpose it four times.
+        pytest.param(["jacrev", *["jacfwd"] * 3], marks=pytest.mark.only("jax"), id="mixed"),
+    ],
+)
 @pytest.mark.loop_free
-def test_the_fourth_derivative(lib, mode):
+def test_the_fourth_derivative(lib, modes):
     """[[t, b], [b, −t]] has the eigenvalue λ = √(t² + b²), of weight (1 + t / λ) / 2.
 
     The link b is 1 in one case. In the other it is t − 1, and passes through zero.
@@ -207,7 +215,7 @@ def test_the_fourth_derivative(lib, mode):
         nodes, weights = trid2diag(lib.xp.stack([t, -t]), link[:1] + link[1:] * t)
         return nodes[1] * (weights[1] + 1)  # 3λ / 2 + t / 2
 
-    for _ in range(4):
+    for mode in modes:
         function = getattr(lib.transforms, mode)(function)
     function = lib.finish(function)
     assert_close(lib.call(function, np.array(0.75), [1, 0]), 4.5 * 1.25 / 1.25**7, 1000)
