@@ -10,7 +10,7 @@ from unittest import mock
 import jax
 import numpy as np
 
-from diag2trid import _kernels, diag2trid_bands, trid2diag
+from diag2trid import _kernels, diag2trid_bands, from_two_spectra, trid2diag
 from diag2trid._algorithms.core.chase import Chase
 from diag2trid._algorithms.core.loops import Sort
 from diag2trid._algorithms.to_matrix import reduction
@@ -82,9 +82,10 @@ def paths():
         alone(back),
         alone(recompiled(back, altered(Search, BOUND=-1.0))),
     )
-    many = partial(trid2diag, *diag2trid_bands(spectra(65_536, 8)))
+    x = np.sort(spectra(65_536, 8))
+    many = partial(from_two_spectra, x, (x[:, 1:] + x[:, :-1]) / 2)
     yield (
-        "Threads that share the array code of `trid2diag`, 65,536 × 8",
+        "Threads that share the array code, in `from_two_spectra` at 65,536 × 8",
         many,
         patch(numpy_backend, "LONGEST", 0)(many),
     )
