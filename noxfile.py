@@ -81,7 +81,8 @@ def torch(session: nox.Session) -> None:
 
 
 def pytest_torch(session: nox.Session) -> None:
-    pytest(session, "--backend=torch", "--numba", "-m", "not kernel_free")
+    # The session `numba` has all of float32 in the compiled loops.
+    pytest(session, "--backend=torch", "--numba", "-m", f"{LITTLE_FLOAT32} and not kernel_free")
     pytest(session, "--backend=torch", "-m", "not loop_free")
     pytest(
         session,
@@ -155,7 +156,8 @@ def oldest(session: nox.Session) -> None:
         PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
     )
     install(session, *(bound.replace(">=", "==") for bound in bounds))
-    pytest(session, "--numba", "-m", "not (large or kernel_free)", NO_QUANTITIES)
+    chosen = f"{LITTLE_FLOAT32} and not (large or kernel_free)"
+    pytest(session, "--numba", "-m", chosen, NO_QUANTITIES)
     pytest(session, "-m", "sample", NO_QUANTITIES)
     pytest_jax_sample(session)
     pytest(session, "--backend=dask", "-m", "sample", "--ignore=tests/backends/test_dask.py")
@@ -192,7 +194,7 @@ def newest(session: nox.Session) -> None:
     if not session.python:
         session.skip("there is no newer Python than the one that runs the other sessions")
     install(session, extras="jax,fast")
-    pytest(session, "-m", "not large", NO_QUANTITIES)
+    pytest(session, "-m", f"{LITTLE_FLOAT32} and not large", NO_QUANTITIES)
     pytest_jax_sample(session)
 
 
@@ -230,7 +232,7 @@ def strict(session: nox.Session) -> None:
 def dask(session: nox.Session) -> None:
     """Test Dask, on threads and on a local cluster."""
     install(session, "distributed", extras="dask,fast")
-    pytest(session, "--backend=dask", "--numba")
+    pytest(session, "--backend=dask", "--numba", "-m", LITTLE_FLOAT32)
 
 
 @nox.session
