@@ -81,8 +81,7 @@ def torch(session: nox.Session) -> None:
 
 
 def pytest_torch(session: nox.Session) -> None:
-    # The session `numba` has all of float32 in the compiled loops.
-    pytest(session, "--backend=torch", "--numba", "-m", f"{LITTLE_FLOAT32} and not kernel_free")
+    pytest(session, "--backend=torch", "--numba", "-m", "not kernel_free")
     pytest(session, "--backend=torch", "-m", "not loop_free")
     pytest(
         session,
