@@ -101,7 +101,11 @@ def arrange(
     if not regular:
         counts, weights = presence(xp, kind, weights, heaviest)
         merge = functools.partial(_merge, backend, kind, weights)
-        nodes, counts = doubling(backend, merge, (nodes, counts))
+        merged, counts = doubling(backend, merge, (nodes, counts))
+        # Each merger leaves a copy without weight behind. That takes the part of the derivative
+        # that the merged node does not, so that the repeats keep the derivative of their sum.
+        left_over = following(backend, nodes - merged, xp.zeros_like(heaviest))
+        nodes = merged + left_over
         nodes, by_weight = xp.where(kept, nodes, low), too_wide(xp, kind, span) & rotations
         amplitudes, weights, key = enqueue(xp, counted, counts, weights, heaviest, by_weight)
         moves = argsort(backend, (key,))

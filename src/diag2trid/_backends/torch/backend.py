@@ -50,7 +50,10 @@ class TorchBackend(EagerBackend):
         return super().implicit(newton, root, *tensors, order=max(depth, order))
 
     def differentiates(self, *tensors: Array) -> bool:
-        return recorded(*tensors) or not modes.only("Vmap")
+        """True unless it is certain that no derivative can be asked for."""
+        if not modes.only("Vmap"):
+            return True
+        return torch.is_grad_enabled() and not all(map(modes.needs_no_gradient, tensors))
 
     def require(self, valid: Array) -> None:
         if self.check and _all(valid) is False:
@@ -69,7 +72,7 @@ class TorchBackend(EagerBackend):
 
 
 def recorded(*tensors: torch.Tensor) -> bool:
-    """Whether reverse mode is following any of these."""
+    """Whether reverse mode is following any of these, as far as the innermost transform knows."""
     return torch.is_grad_enabled() and any(x.requires_grad for x in tensors)
 
 

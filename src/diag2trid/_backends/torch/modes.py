@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 UNKNOWN = ("Unknown",)
+_PLAIN_TYPES = torch.Tensor, torch.nn.Parameter
 
 
 @torch.compiler.assume_constant_result
@@ -62,9 +63,23 @@ def wrapped(x: torch.Tensor) -> bool:
         return True
 
 
+def needs_no_gradient(x: torch.Tensor) -> bool:
+    """Whether reverse mode is known not to follow this tensor.
+
+    ``requires_grad`` speaks only of the outermost wrapper: that of `vmap` says False, whatever
+    is inside. So every layer is asked, and a tensor that cannot be seen through may need one.
+    """
+    try:
+        while not x.requires_grad and wrapped(x):
+            x = torch._C._functorch.get_unwrapped(x)
+    except (AttributeError, RuntimeError):
+        return False
+    return not x.requires_grad and type(x) in _PLAIN_TYPES
+
+
 def ordinary(x: torch.Tensor) -> bool:
     """Whether this is just memory on a device, which a kernel can read."""
-    return type(x) in (torch.Tensor, torch.nn.Parameter) and not x.is_meta and not wrapped(x)
+    return type(x) in _PLAIN_TYPES and not x.is_meta and not wrapped(x)
 
 
 def below_autograd() -> Any:
