@@ -1,8 +1,10 @@
 """What the public functions return. Pickles name this module, so it must not move."""
 
+import contextlib
 from typing import Generic, NamedTuple, TypeVar
 
 from ._algorithms.problems import Problem
+from ._backends import jit_tracing, without_tracer_warnings
 from ._inputs.arguments import Arguments
 from ._inputs.options import require_dense_fits
 
@@ -116,7 +118,9 @@ class Bidiagonal(NamedTuple, Generic[T]):
 
 
 def _dense(name: str, **bands: T) -> T:
-    arguments = Arguments(**bands)
-    n = arguments.order(*bands)
-    require_dense_fits("to_dense", n)
-    return arguments.solve(Problem(name, n), check=False)[0]
+    with without_tracer_warnings() if jit_tracing() else contextlib.nullcontext():
+        arguments = Arguments(**bands)
+        n = arguments.order(*bands, may_be_symbolic=True)
+        if not arguments.library.is_symbolic(n):
+            require_dense_fits("to_dense", n)
+        return arguments.solve(Problem(name, n), check=False)[0]

@@ -17,6 +17,8 @@ from .to_matrix.reduction import Reduce, reduce
 from .to_spectrum import spectrum
 from .to_spectrum.sturm import Search
 
+WHOLE = 0  # as a size: the largest that the arrays allow, which `Problem.fitted` finds
+
 
 class Problem(NamedTuple):
     """All that a computation is told besides its arrays, which have one batch shape.
@@ -25,23 +27,32 @@ class Problem(NamedTuple):
     """
 
     name: str
-    size: int  # the order of the matrix
+    size: int  # the order of the matrix, or `WHOLE`
     method: str = "givens"
     logarithmic: bool = False  # the weights are logarithms
     vectors: bool = False  # eigenvectors are wanted too
 
     def solve(self, backend: Backend, *arrays: Array) -> Arrays:
         """The results."""
-        return _SOLVERS[self.name](backend, self, *arrays)
+        return _TASKS[self.name].solve(backend, self, *arrays)
 
     def shapes(self) -> list[Shape]:
         """The shapes of the results, without the batch axes."""
         n = self.size
-        if self.name in ("to_dense", "to_upper"):
-            return [(n, n)]
-        if self.name in ("search", "to_spectrum"):
-            return [(n,)] if self.name == "search" else [(n,), (n,)]
-        return [(n,), (n - 1,), (n, n)] if self.vectors else [(n,), (n - 1,)]
+        shapes = _TASKS[self.name].shapes(n)
+        return [*shapes, (n, n)] if self.vectors else shapes
+
+    def fitted(self, *lengths: int) -> "Problem":
+        """The problem for arrays of these lengths, which a recorded program has not checked."""
+        task = _TASKS[self.name]
+        order = task.order(lengths[0])
+        expected = task.lengths(order)[: len(lengths)]
+        if lengths[: len(expected)] != expected or not max(self.size, 1) <= order:
+            raise ValueError(
+                f"This traced call of diag2trid cannot take arrays of the lengths {lengths}. "
+                "Call the function itself on them to see why."
+            )
+        return self._replace(size=order) if self.size == WHOLE else self
 
     def weighted(self, nodes: Array, weights: Array | None = None) -> tuple[int, Array, Array]:
         """The kind of weights, the nodes and the weights, as `measure` takes them."""
@@ -88,18 +99,68 @@ def _bidiagonal(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
     return reduce(backend, Reduce(BIDIAGONAL, kind, problem.size), values, weights)
 
 
-_SOLVERS: dict[str, Callable[..., Arrays]] = {
-    "from_spectrum": _from_spectrum,
-    "naive": _naive,
-    "from_polynomial": _from_polynomial,
-    "bidiagonal": _bidiagonal,
-    "persymmetric": lambda backend, _, x: two_spectra.persymmetric(backend, x),
-    "two_spectra": lambda backend, _, *x: two_spectra.from_two_spectra(backend, *x),
-    "to_spectrum": lambda backend, p, a, b: spectrum.to_spectrum(backend, a, b, p.logarithmic),
-    "to_dense": lambda backend, _, a, b: (backend.xp.tridiagonal(a, b),),
-    "to_upper": lambda backend, _, a, b: (backend.xp.triu(backend.xp.tridiagonal(a, b)),),
-    "search": lambda backend, _, *x: backend.run(Search(), *x),  # a part of "to_spectrum"
-    "pin": lambda backend, _, *x: pin.pin(backend, *x),
-    "from_moments": lambda backend, _, *x: moments.from_moments(backend, False, *x),
-    "from_fewer_moments": lambda backend, _, *x: moments.from_moments(backend, True, *x),
+def _persymmetric(backend: Backend, _: Problem, eigenvalues: Array) -> Arrays:
+    return two_spectra.persymmetric(backend, eigenvalues)
+
+
+def _two_spectra(backend: Backend, _: Problem, eigenvalues: Array, minor: Array) -> Arrays:
+    return two_spectra.from_two_spectra(backend, eigenvalues, minor)
+
+
+def _to_spectrum(backend: Backend, problem: Problem, a: Array, b: Array) -> Arrays:
+    return spectrum.to_spectrum(backend, a, b, problem.logarithmic)
+
+
+def _search(backend: Backend, _: Problem, *operands: Array) -> Arrays:
+    return backend.run(Search(), *operands)
+
+
+def _to_dense(backend: Backend, _: Problem, a: Array, b: Array) -> Arrays:
+    return (backend.xp.tridiagonal(a, b),)
+
+
+def _to_upper(backend: Backend, _: Problem, a: Array, b: Array) -> Arrays:
+    return (backend.xp.triu(backend.xp.tridiagonal(a, b)),)
+
+
+def _pin(backend: Backend, _: Problem, a: Array, b: Array, eigenvalues: Array) -> Arrays:
+    return pin.pin(backend, a, b, eigenvalues)
+
+
+def _from_moments(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
+    return moments.from_moments(backend, problem.name == "from_fewer_moments", *arrays)
+
+
+class _Task(NamedTuple):
+    """All that the name of a `Problem` decides. n is the order of the matrix."""
+
+    solve: Callable[..., Arrays]
+    lengths: Callable[[int], tuple[int, ...]]  # of the leading arguments, from n
+    shapes: Callable[[int], list[Shape]] = lambda n: [(n,), (n - 1,)]  # of the results
+    order: Callable[[int], int] = lambda length: length  # n, from the first argument's length
+
+
+def _alike(n: int) -> tuple[int, ...]:
+    return n, n
+
+
+def _bands(n: int) -> tuple[int, ...]:
+    return n, n - 1
+
+
+_MOMENTS = _Task(_from_moments, lambda n: (2 * n, 2 * n, 2 * n - 1), order=lambda m: m // 2)
+_TASKS = {
+    "from_spectrum": _Task(_from_spectrum, _alike),
+    "naive": _Task(_naive, _alike),
+    "from_polynomial": _Task(_from_polynomial, lambda n: (n + 1,), order=lambda m: m - 1),
+    "bidiagonal": _Task(_bidiagonal, _alike),
+    "persymmetric": _Task(_persymmetric, _alike),
+    "two_spectra": _Task(_two_spectra, _bands),
+    "to_spectrum": _Task(_to_spectrum, _bands, shapes=lambda n: [(n,), (n,)]),
+    "search": _Task(_search, _alike, shapes=lambda n: [(n,)]),  # a part of "to_spectrum"
+    "to_dense": _Task(_to_dense, _bands, shapes=lambda n: [(n, n)]),
+    "to_upper": _Task(_to_upper, _bands, shapes=lambda n: [(n, n)]),
+    "pin": _Task(_pin, _bands),
+    "from_moments": _MOMENTS,
+    "from_fewer_moments": _MOMENTS,
 }

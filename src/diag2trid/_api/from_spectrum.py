@@ -13,8 +13,10 @@ from .._inputs.options import (
 )
 from .._results import Bands, Bidiagonal
 from .._types import Arrays, ArrayT, Method, Numbers
+from .entry import public
 
 
+@public
 def diag2trid(
     eigenvalues: ArrayT | Numbers,
     weights: object = None,
@@ -53,6 +55,7 @@ def diag2trid(
     return bands.to_dense()
 
 
+@public
 def diag2trid_bands(
     eigenvalues: ArrayT | Numbers,
     weights: object = None,
@@ -139,6 +142,7 @@ def diag2trid_bands(
     return Bands(*_build(given, size, method, check))
 
 
+@public
 def diag2trid_eigenvectors(
     eigenvalues: ArrayT | Numbers,
     weights: object = None,
@@ -185,6 +189,7 @@ def diag2trid_eigenvectors(
     return Bands(a, b), vectors
 
 
+@public
 def bidiagonal(
     singular_values: ArrayT | Numbers,
     weights: object = None,
@@ -264,6 +269,6 @@ def _build(
             f"method='naive' loses digits at order {n}. It is there for comparison: use the "
             "default method for results."
         )
-        given.warn_above(n, 5, 7, message, depth=4)  # where a quarter of the digits are lost
+        given.warn_above(n, 5, 7, message, depth=5)  # where a quarter of the digits are lost
     problem = Problem(name, order, method, "log_weights" in given.arrays, vectors)
     return given.solve(problem, check, shape)

@@ -5,8 +5,10 @@ from .._inputs.arguments import Arguments
 from .._inputs.options import require_time_fits
 from .._results import Bands
 from .._types import ArrayT, Numbers
+from .entry import public
 
 
+@public
 def persymmetric(eigenvalues: ArrayT | Numbers, *, check: bool = True) -> Bands[ArrayT]:
     """Build the one mirror-symmetric tridiagonal matrix with the given eigenvalues.
 
@@ -41,6 +43,7 @@ def persymmetric(eigenvalues: ArrayT | Numbers, *, check: bool = True) -> Bands[
     return Bands(*arguments.solve(Problem("persymmetric", n), check))
 
 
+@public
 def from_two_spectra(
     eigenvalues: ArrayT | Numbers, minor_eigenvalues: object, *, check: bool = True
 ) -> Bands[ArrayT]:

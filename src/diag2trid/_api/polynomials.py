@@ -12,8 +12,10 @@ from .._inputs.options import require_degree, require_nonempty, require_time_fit
 from .._inputs.rationals import MAX_DEGREE, as_fractions
 from .._results import Bands
 from .._types import ArrayT, Numbers
+from .entry import public
 
 
+@public
 def schmeisser(coefficients: ArrayT | Numbers, *, check: bool = True) -> Bands[ArrayT]:
     """Build the tridiagonal matrix with a given characteristic polynomial.
 
@@ -57,6 +59,7 @@ def schmeisser(coefficients: ArrayT | Numbers, *, check: bool = True) -> Bands[A
     return Bands(*arguments.solve(Problem("from_polynomial", n), check))
 
 
+@public
 def schmeisser_exact(
     coefficients: Iterable[float | Fraction | Decimal] | None = None,
     *,

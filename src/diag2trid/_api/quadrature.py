@@ -7,6 +7,7 @@ from .._inputs.arguments import Arguments
 from .._inputs.options import require_time_fits
 from .._results import Bands, LogSpectrum, Spectrum
 from .._types import ArrayT, Numbers
+from .entry import public
 
 
 @overload
@@ -25,6 +26,7 @@ def trid2diag(
 def trid2diag(
     diagonal: ArrayT | Numbers, off_diagonal: object, *, log: bool, check: bool = True
 ) -> Spectrum[ArrayT] | LogSpectrum[ArrayT]: ...
+@public
 def trid2diag(
     diagonal: object, off_diagonal: object, *, log: bool = False, check: bool = True
 ) -> Spectrum[Any] | LogSpectrum[Any]:
@@ -75,6 +77,7 @@ def trid2diag(
     return LogSpectrum(*results) if log else Spectrum(*results)
 
 
+@public
 def pin_eigenvalues(
     diagonal: ArrayT | Numbers, off_diagonal: object, eigenvalues: object, *, check: bool = True
 ) -> Bands[ArrayT]:
@@ -125,6 +128,7 @@ def pin_eigenvalues(
     return Bands(*arguments.solve(Problem("pin", n), check))
 
 
+@public
 def from_moments(
     moments: ArrayT | Numbers,
     basis: tuple[object, object] | None = None,
@@ -194,7 +198,7 @@ def from_moments(
             f"Moments of the powers lose digits at order {n}. Pass moments in a basis, or "
             "discretise the measure and use diag2trid_bands."
         )
-        arguments.warn_above(n, 4, 8, message, depth=3)
+        arguments.warn_above(n, 4, 8, message, depth=4)
     else:
         if (order := arguments.order(*names)) < length:
             raise ValueError(

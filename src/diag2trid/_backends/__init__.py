@@ -1,6 +1,9 @@
 """How each array library runs loops and whole problems. No backend holds a formula."""
 
+import contextlib
 import sys
+import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from array_api_compat import array_namespace, is_dask_array, is_jax_array
@@ -10,7 +13,7 @@ from .._algorithms.core.namespace import Extended
 from .library import Library
 from .numpy import NUMPY
 
-__all__ = ["NUMPY", "Library", "library_of"]
+__all__ = ["NUMPY", "Library", "jit_tracing", "library_of", "without_tracer_warnings"]
 
 STANDARD = "2024.12"
 
@@ -48,3 +51,17 @@ def library_of(x: object) -> Library | None:
         )
     _kernels.mode()  # none serves this library, but a misspelt choice is an error anywhere
     return Library(Extended(standard))
+
+
+def jit_tracing() -> bool:
+    """Whether `torch.jit.trace` is recording, under which the length of an axis is a tensor."""
+    torch = sys.modules.get("torch")
+    return torch is not None and bool(torch.jit.is_tracing())
+
+
+@contextlib.contextmanager
+def without_tracer_warnings() -> Iterator[None]:
+    """That tracer warns of every check of a shape. The operator makes them again as it runs."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sys.modules["torch"].jit.TracerWarning)
+        yield

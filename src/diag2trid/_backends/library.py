@@ -43,6 +43,10 @@ class Library:
         """Whether this stands for a Python number, whose type gives way to any other."""
         return False
 
+    def is_symbolic(self, length: Any) -> bool:
+        """Whether this length of an axis stays unknown while the loops are laid out."""
+        return False
+
     def default_float(self, x: Array) -> Any:
         """The type that integers beside ``x`` take."""
         return default_dtype(self.xp.standard, device=self.xp.device_of(x))

@@ -8,13 +8,14 @@ import numpy as np
 
 from .._algorithms.core.protocol import BadValuesError
 from .._algorithms.problems import Problem
-from .._backends import NUMPY, Library, library_of
+from .._backends import NUMPY, Library, jit_tracing, library_of
 from .._types import Array, Arrays, Shape
 from .host import on_host, require_one_unit, require_real, require_unmasked
 from .options import require_nonempty
 from .values import doubt_about, explain
 
 _OWN_SCALE = ("weights", "log_weights", "moments")  # the others are all like eigenvalues
+_NARROW_TYPES = ("bfloat16", "float16", "float32")  # by ascending precision
 
 
 class Arguments:
@@ -24,6 +25,7 @@ class Arguments:
     """
 
     def __init__(self, **given: Any) -> None:
+        self.given = given
         self.arrays: dict[str, Array] = dict(given)
         self.library: Library = NUMPY
         self.foreign: list[str] = []  # arrays that are not NumPy's; all else follows them
@@ -66,7 +68,7 @@ class Arguments:
         self.library = library
         self.foreign.append(name)
 
-    def length(self, name: str) -> int:
+    def length(self, name: str, may_be_symbolic: bool = False) -> int:
         """The length of an argument's last axis."""
         shape = self.arrays[name].shape
         if not shape:
@@ -74,13 +76,18 @@ class Arguments:
         if self.foreign and any(k is None or isinstance(k, float) for k in shape):
             raise ValueError(f"{name} has the unknown shape {shape}. Compute its sizes first.")
         length: int = shape[-1]
+        if self.library.is_symbolic(length) and not may_be_symbolic:
+            raise ValueError(
+                f"{name} has the symbolic length {length} along its last axis. Only the batch "
+                "axes may be symbolic: export the function once for each order."
+            )
         return length
 
-    def order(self, long: str, short: str | None = None) -> int:
+    def order(self, long: str, short: str | None = None, may_be_symbolic: bool = False) -> int:
         """The length n of an argument that must not be empty. ``short`` must have n − 1."""
-        n = self.length(long)
+        n = self.length(long, may_be_symbolic)
         require_nonempty(long, n)
-        if short and (m := self.length(short)) != n - 1:
+        if short and (m := self.length(short, may_be_symbolic)) != n - 1:
             raise ValueError(
                 f"{short} has {m} entries and {long} has {n}. It must have {n - 1}."
             )
@@ -128,9 +135,18 @@ class Arguments:
             warnings.warn(message, RuntimeWarning, stacklevel=depth)
 
     def solve(
-        self, problem: Problem, check: object, shape: Shape | None = None, origin: Shape = ()
+        self,
+        problem: Problem,
+        check: object,
+        shape: Shape | None = None,
+        *,
+        origin: Shape = (),
+        coarsest: str | None = None,
     ) -> Arrays:
-        """The results, with the arguments broadcast to ``shape``, or else over one batch."""
+        """The results, with the arguments broadcast to ``shape``, or else over one batch.
+
+        The last two are for messages about a chunk: its place, and `_coarsest` of the whole.
+        """
         library, xp, dtype = self.library, self.library.xp, self.dtype()
         batch = shape[:-1] if shape else self.common_shape(batch_only=True)
         arrays = []
@@ -140,26 +156,41 @@ class Arguments:
             elif x.dtype != dtype or library.is_weak(x):
                 x = xp.astype(x, dtype)  # not asarray, which may cut a tensor from its graph
             target = shape or (*batch, x.shape[-1])
-            arrays.append(x if x.shape == target else xp.broadcast_to(x, target))
+            # A recorded program may meet other shapes, and must broadcast or refuse them.
+            fits = x.shape == target and not (self.foreign and jit_tracing())
+            arrays.append(x if fits else xp.broadcast_to(x, target))
 
         if library.defer:
-            chunk = functools.partial(_solve_chunk, problem, bool(check), tuple(self.arrays))
+            names = tuple(self.arrays)
+            chunk = functools.partial(
+                _solve_chunk, problem, bool(check), names, self._coarsest()
+            )
             return library.defer(chunk, problem.shapes(), *arrays)
         try:
             return library.solve(problem, bool(check), *arrays)
         except BadValuesError as error:
             valid, *readable = map(library.readable, (*error.args, *arrays))
         if doubt := doubt_about(problem, valid, origin):
-            warnings.warn(doubt, RuntimeWarning, stacklevel=3)
+            warnings.warn(doubt, RuntimeWarning, stacklevel=4)
             return library.solve(problem, False, *arrays)
         named = dict(zip(self.arrays, readable, strict=True))
-        raise ValueError(explain(problem, valid, named, origin))
+        raise ValueError(explain(problem, valid, named, origin, coarsest or self._coarsest()))
+
+    def _coarsest(self) -> str | None:
+        """The narrowest type below float64 that the eigenvalues or their like have had."""
+        types = [getattr(x, "dtype", "") for k, x in self.given.items() if k not in _OWN_SCALE]
+        names = {str(dtype).rpartition(".")[2].strip("'>") for dtype in (*types, self.dtype())}
+        return next((name for name in _NARROW_TYPES if name in names), None)
 
 
 def _solve_chunk(
-    problem: Problem, check: bool, names: tuple[str, ...], origin: Shape, *chunks: Array
+    problem: Problem,
+    check: bool,
+    names: tuple[str, ...],
+    coarsest: str | None,
+    origin: Shape,
+    *chunks: Array,
 ) -> Arrays:
     """A chunk may be of any library, masked or byte-swapped, so it is converted afresh."""
-    return Arguments(**dict(zip(names, chunks, strict=True))).solve(
-        problem, check, None, origin
-    )
+    arguments = Arguments(**dict(zip(names, chunks, strict=True)))
+    return arguments.solve(problem, check, origin=origin, coarsest=coarsest)

@@ -102,6 +102,11 @@ def _require_plain(name: str, x: Any) -> None:
                     raise TypeError(f"{name} holds the boolean {item}. Pass real numbers.")
                 _require_plain(name, item)
         return
+    if type(x).__module__.startswith("torch.fx"):
+        raise TypeError(
+            f"{name} is a proxy of torch.fx.symbolic_trace, which has no shape or type. Trace "
+            "with torch.export, or keep the call whole with torch.fx.wrap."
+        )
     require_unmasked(name, x)
     require_no_series(name, x)
     if (library := library_of(x)) and library is not NUMPY:

@@ -15,15 +15,24 @@ from .._algorithms.to_matrix.measure import LINEAR, LOGARITHMIC, admissible, wei
 from .._types import Array, Shape
 
 
-def explain(problem: Problem, valid: Array, arrays: dict[str, Array], origin: Shape) -> str:
+def explain(
+    problem: Problem,
+    valid: Array,
+    arrays: dict[str, Array],
+    origin: Shape,
+    coarsest: str | None,
+) -> str:
     """Why the first problem of a batch that is not valid has no answer.
 
-    ``origin`` is where the arrays start in the caller's batch.
+    ``origin`` is where the arrays start in the caller's batch. ``coarsest`` is the type
+    whose rounding may be to blame, if any.
     """
     failed = valid == 0 if valid.dtype == next(iter(arrays.values())).dtype else ~valid
     *batch, row = _first(failed[..., : min(problem.size, failed.shape[-1])])
     place = _place(batch, origin)
-    fault = _Fault(problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row)
+    fault = _Fault(
+        problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row, coarsest
+    )
     return fault.inadmissible() or getattr(fault, problem.name)()
 
 
@@ -39,6 +48,13 @@ def doubt_about(problem: Problem, valid: Array, origin: Shape) -> str | None:
     )
 
 
+def _merged_by(dtype: str | None) -> str:
+    if dtype is None:
+        return ""
+    way_out = "float64" if dtype == "float32" else "float32, outside any autocast"
+    return f" (rounding to {dtype} may have merged distinct values: compute them in {way_out})"
+
+
 def _place(batch: list[int], origin: Shape) -> str:
     place = [i + start for i, start in zip(batch, origin or [0] * len(batch), strict=True)]
     return f" (batch index {place})" if place else ""
@@ -48,15 +64,19 @@ class _Fault:
     """One problem without an answer. It has a method for each name of a `Problem`."""
 
     def __init__(
-        self, problem: Problem, arrays: dict[str, Array], where: str, row: int
+        self,
+        problem: Problem,
+        arrays: dict[str, Array],
+        where: str,
+        row: int,
+        coarsest: str | None,
     ) -> None:
         self.size, self.arrays, self.row = problem.size, arrays, row
         self.where = where
         self.kind = LOGARITHMIC if problem.logarithmic else LINEAR
         first = next(iter(arrays.values()))
         self.xp: Any = array_namespace(first)
-        single = first.dtype == self.xp.float32
-        self.merged = " (rounding to float32 may have merged distinct values)" if single else ""
+        self.merged = _merged_by(coarsest)
 
     def inadmissible(self) -> str | None:
         for name, x in self.arrays.items():
@@ -92,7 +112,8 @@ class _Fault:
             function = "diag2trid_bands" if name == "eigenvalues" else "bidiagonal"
             message += (
                 f" The value {_shown(ascending, *repeat)} is repeated{self.merged}. Remove the "
-                f"repeats, or pass size={support} to {function} to merge them."
+                f"repeats, or pass size={support} to {function} to merge them, or check=False "
+                "for a reduced matrix that has them all."
             )
         for name, weights in weighted:
             if zero := _first(~weighty(self.kind, weights)):

@@ -47,6 +47,9 @@ class JaxLibrary(Library):
     def is_weak(self, x: Array) -> bool:
         return bool(getattr(x, "weak_type", False))
 
+    def is_symbolic(self, length: Any) -> bool:
+        return not isinstance(length, int)
+
     def default_float(self, x: Array) -> Any:
         return jnp.result_type(float)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..._algorithms.problems import Problem
+from ..._algorithms.problems import WHOLE, Problem
 from ..._types import Array, Arrays, Shape
 from ..library import Library
 from . import backend, modes, operator
@@ -23,6 +23,9 @@ class TorchLibrary(Library):
             local = functools.partial(self.solve, problem, check)
             return sharded.solve(local, check and not modes.tracing(), *arrays)
         if modes.tracing():
+            # `torch.jit.trace` would record the order as a constant, so it is left open.
+            if isinstance(problem.size, torch.Tensor):
+                problem = problem._replace(size=WHOLE)
             return tuple(operator.run(list(arrays), *problem))
         return backend.TorchBackend(check).solve(problem, *arrays)
 

@@ -72,7 +72,7 @@ class TorchBackend(EagerBackend):
 
 
 def recorded(*tensors: torch.Tensor) -> bool:
-    """Whether reverse mode is following any of these, as far as the innermost transform knows."""
+    """Whether reverse mode is following any of these, at the innermost transform."""
     return torch.is_grad_enabled() and any(x.requires_grad for x in tensors)
 
 

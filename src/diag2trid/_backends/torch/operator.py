@@ -49,13 +49,17 @@ class _Unrolled(TorchBackend):
         return True
 
 
+def _problem(arrays: list[Tensor], fields: Any) -> Problem:
+    return Problem(*fields).fitted(*[x.shape[-1] for x in arrays])
+
+
 def _run(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
     with torch.no_grad():
-        return _fresh(TorchBackend().solve(Problem(*problem), *arrays))
+        return _fresh(TorchBackend().solve(_problem(arrays, problem), *arrays))
 
 
 def _pull_back(arrays: list[Tensor], bars: list[Tensor], *problem: Any) -> list[Tensor]:
-    solve = functools.partial(TorchBackend().solve, Problem(*problem))
+    solve = functools.partial(TorchBackend().solve, _problem(arrays, problem))
     with torch.no_grad(), modes.above_autograd() as done:
         return _fresh(
             vjp(solve, arrays, tuple(bars))
@@ -86,7 +90,8 @@ class _Recorded(torch.autograd.Function):
 
 
 def _differentiate(arrays: list[Tensor], *fields: Any) -> list[Tensor]:
-    problem, reverse = Problem(*fields), recorded(*arrays)
+    problem = _problem(arrays, fields)
+    reverse = recorded(*arrays)
     forward = any(unpack_dual(x, level=0).tangent is not None for x in arrays)  # the only level
     if forward or (reverse and not modes.only("Vmap")) or not modes.below_autograd():
         return _fresh(_Unrolled().solve(problem, *arrays))
@@ -98,7 +103,9 @@ def _differentiate(arrays: list[Tensor], *fields: Any) -> list[Tensor]:
 
 def _run_shapes(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
     batch = arrays[0].shape[:-1]
-    return [arrays[0].new_empty((*batch, *shape)) for shape in Problem(*problem).shapes()]
+    return [
+        arrays[0].new_empty((*batch, *shape)) for shape in _problem(arrays, problem).shapes()
+    ]
 
 
 def _pull_back_shapes(arrays: list[Tensor], *_: Any) -> list[Tensor]:

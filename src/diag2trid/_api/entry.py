@@ -1,0 +1,43 @@
+"""What happens before any public function looks at its arguments."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from .._backends import jit_tracing, without_tracer_warnings
+from .._results import Bands, Bidiagonal, LogSpectrum, Spectrum
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_RESULTS = Bands, Bidiagonal, LogSpectrum, Spectrum
+
+
+def public(function: Function) -> Function:
+    """``function``, which refuses a result tuple for its first argument.
+
+    That must come before Python binds the arguments, or it would only miss the second one.
+    """
+    name = function.__name__
+    first_name = function.__code__.co_varnames[0]
+
+    def checked(*args: Any, **options: Any) -> Any:
+        first = args[0] if args else options.get(first_name)
+        if isinstance(first, _RESULTS):
+            raise TypeError(_star_forgotten(name, first_name, first))
+        if jit_tracing():
+            with without_tracer_warnings():
+                return function(*args, **options)
+        return function(*args, **options)
+
+    # torch.compile limits the compilations of one code object, so each function gets its own.
+    checked.__code__ = checked.__code__.replace(co_name=name)
+    return cast(Function, functools.wraps(function)(checked))
+
+
+def _star_forgotten(function: str, argument: str, result: Any) -> str:
+    unpacked = "**result._asdict()" if isinstance(result, LogSpectrum) else "*result"
+    return (
+        f"{argument} is a whole {type(result).__name__}, with the fields "
+        f"{' and '.join(result._fields)}. Unpack it, as in {function}({unpacked}), or pass one "
+        "field."
+    )
