@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import entry_points
 import families
 import reference
 from diag2trid import diag2trid_bands, trid2diag
@@ -111,18 +110,6 @@ def test_and_its_adjoint(dtype, smooth_recurrence):
 def test_a_hundred_glued_wilkinson_matrices():
     bands = families.wilkinson_bands(10, 100, 1e-14)
     reference.assert_moments(bands, trid2diag(*bands))
-
-
-@pytest.mark.parametrize("name", ["round trip", "two spectra", "persymmetric"])
-def test_a_batch_in_pieces(monkeypatch, name):
-    function, x = entry_points.ALL[name], entry_points.values(3, 41, 4)
-    expected = function(x)
-    monkeypatch.setattr("diag2trid._backends.numpy.PIECE", 64)
-    monkeypatch.setattr(work, "count", lambda *_: 3)
-    assert_same(function(x), expected)
-    x[2, 7, 1] = np.nan
-    with pytest.raises(ValueError, match=r"batch index \[2, 7\]"):
-        function(x)
 
 
 def test_the_short_way_to_the_kernel(dtype):

@@ -10,12 +10,11 @@ from unittest import mock
 import jax
 import numpy as np
 
-from diag2trid import _kernels, diag2trid_bands, from_two_spectra, trid2diag
+from diag2trid import _kernels, diag2trid_bands, trid2diag
 from diag2trid._algorithms.core.chase import Chase
 from diag2trid._algorithms.core.loops import Sort
 from diag2trid._algorithms.to_matrix import reduction
 from diag2trid._algorithms.to_spectrum.sturm import Search
-from diag2trid._backends import numpy as numpy_backend
 from diag2trid._backends.jax import namespace as jax_namespace
 from diag2trid._kernels import ufuncs
 from diag2trid._kernels.cpu import loops
@@ -81,13 +80,6 @@ def paths():
         "A grid of counts in `trid2diag`, 4096 × 32 on one thread",
         alone(back),
         alone(recompiled(back, altered(Search, BOUND=-1.0))),
-    )
-    x = np.sort(spectra(65_536, 8))
-    many = partial(from_two_spectra, x, (x[:, 1:] + x[:, :-1]) / 2)
-    yield (
-        "Threads that share the array code, in `from_two_spectra` at 65,536 × 8",
-        many,
-        patch(numpy_backend, "LONGEST", 0)(many),
     )
     yield (
         "JAX alone: sorting by all pairs, 4096 × 32",
