@@ -21,7 +21,7 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 
 QUANTITIES = nox.project.dependency_groups(PROJECT, "quantities")
-NO_QUANTITIES = "--ignore=tests/backends/test_numpy_quantities.py"
+NO_QUANTITIES = "--ignore=tests/interface/test_numpy_quantities.py"
 
 # Tests are chosen by the markers that pyproject.toml explains.
 LITTLE_FLOAT32 = "(not single or mixed)"
@@ -63,7 +63,7 @@ def pytest(session: nox.Session, *options: str, kernels: str = "auto") -> None:
 def jax(session: nox.Session, x64: bool) -> None:
     """Test JAX, with and without float64."""
     install(session, extras="jax")
-    mode = "--ignore=tests/backends/test_jax_devices.py" if x64 else "--no-x64"
+    mode = "--ignore=tests/transforms/test_jax_devices.py" if x64 else "--no-x64"
     # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
     # Large orders run here where rounding matters, and all of them in the session `xla`.
     also = f" and {LITTLE_FLOAT32} and not typeless" if x64 else ""
@@ -106,20 +106,20 @@ def triton(session: nox.Session) -> None:
     if sys.platform != "linux":
         session.skip("Triton is built for Linux only")
     install(session, "triton==3.7.1", extras="torch")
-    pytest(session, "--backend=torch", "--triton=run", "tests/backends/test_triton.py")
+    pytest(session, "--backend=torch", "--triton=run", "tests/kernels/test_triton.py")
     pytest_assembly(session)
 
 
 def pytest_assembly(session: nox.Session) -> None:
     session.env["TRITON_CACHE_DIR"] = session.create_tmp()
-    pytest(session, "--backend=torch", "--triton=compile", "tests/backends/test_assembly.py")
+    pytest(session, "--backend=torch", "--triton=compile", "tests/kernels/test_assembly.py")
 
 
 @nox.session
 def docs(session: nox.Session) -> None:
     """Run all code in the README, the docs and the docstrings; build build/docs."""
     install(session, extras="fast,jax,torch,dask", group="docs")
-    pytest(session, "--numba", "tests/documentation.py")
+    pytest(session, "--numba", "tests/docs/documentation.py")
     session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
 
 
@@ -159,7 +159,7 @@ def oldest(session: nox.Session) -> None:
     pytest(session, "--numba", "-m", chosen, NO_QUANTITIES)
     pytest(session, "-m", "sample", NO_QUANTITIES)
     pytest_jax_sample(session)
-    pytest(session, "--backend=dask", "-m", "sample", "--ignore=tests/backends/test_dask.py")
+    pytest(session, "--backend=dask", "-m", "sample", "--ignore=tests/interface/test_dask.py")
 
 
 def pytest_jax_sample(session: nox.Session) -> None:
@@ -202,7 +202,7 @@ def mypy(session: nox.Session) -> None:
     """Check the source's types, and the types that a user sees."""
     install(session, extras="jax,torch,dask", group="typing")
     session.run("mypy")
-    session.run("pytest", "-q", "tests/user_types.py")
+    session.run("pytest", "-q", "tests/interface/user_types.py")
 
 
 @nox.session
@@ -286,7 +286,13 @@ def benchmark(session: nox.Session) -> None:
 
 
 def measure(session: nox.Session, *options: str) -> None:
-    session.run("python", "-m", "benchmarks", *options, env={"PYTHONPATH": "tests"})
+    session.run(
+        "python",
+        "-m",
+        "benchmarks",
+        *options,
+        env={"PYTHONPATH": os.pathsep.join(["tests", "tests/support"])},
+    )
 
 
 @nox.session(default=False, allow_parallel=False)
@@ -303,7 +309,7 @@ def gpu(session: nox.Session) -> None:
     session.run("pytest", "-q", "--backend=torch", f"--device={device}")
     if device == "cuda":
         # The line above ran the kernels; this holds them to the plain code.
-        kernels = "--triton=run", "tests/backends/test_triton.py"
+        kernels = "--triton=run", "tests/kernels/test_triton.py"
         session.run("pytest", "-q", "--backend=torch", "--device=cuda", *kernels)
         session.install("jax[cuda13]")
         session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too

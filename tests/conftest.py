@@ -50,9 +50,10 @@ def pytest_configure(config):
 
 
 def pytest_ignore_collect(collection_path, config):
-    """A file backends/test_<tag>... imports its library, so others must leave it alone."""
-    if collection_path.parent.name == "backends" and collection_path.name.startswith("test_"):
-        return collection_path.stem.split("_")[1] not in config.stash[LIBRARY].tags or None
+    """A file test_<tag>... imports its library, so others must leave it alone."""
+    tag = collection_path.stem.removeprefix("test_").partition("_")[0]
+    if collection_path.name.startswith("test_") and tag in libraries.FILE_TAGS:
+        return tag not in config.stash[LIBRARY].tags or None
     return None
 
 

@@ -9,7 +9,7 @@ import pytest
 import diag2trid
 from processes import python
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def blocks(page, languages):

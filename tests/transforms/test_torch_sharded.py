@@ -60,7 +60,7 @@ CODE = """
 @pytest.mark.loop_free
 def test_every_function_keeps_a_sharded_batch_in_place(tmp_path):
     places = {
-        "PYTHONPATH": Path(__file__).parents[1],
+        "PYTHONPATH": Path(__file__).parents[1] / "support",
         "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
     }
     for process in [start(CODE, tmp_path / "store", rank, **places) for rank in range(2)]:

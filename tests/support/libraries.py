@@ -110,6 +110,7 @@ class Torch(NumPy):
 
 
 BY_NAME = {"numpy": NumPy, "strict": Strict, "dask": Dask, "jax": Jax, "torch": Torch}
+FILE_TAGS = {*BY_NAME, "numba", "xla", "triton", "assembly"}
 
 
 def hurry_xla():
