@@ -1,4 +1,8 @@
-"""The test matrix. `nox` runs the default sessions, and `nox -l` lists all."""
+"""The test matrix. `nox` runs the default sessions, and `nox -l` lists all.
+
+Each library gets the whole suite once, on its compiled loops. Its other variants, and its
+oldest and newest releases, get the tests marked `sample`. `nox -s full` leaves nothing out.
+"""
 
 import os
 import re
@@ -6,6 +10,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import nox
 
@@ -13,114 +18,153 @@ nox.needs_version = ">=2026.10"
 nox.options.parallel = "auto"
 nox.options.allow_parallel = True
 nox.options.default_venv_backend = "uv|virtualenv"
+nox.options.error_on_missing_interpreters = True
 
 # uv leaves bytecode to the first import, and the tests start many processes.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 EXTRAS = PROJECT["project"]["optional-dependencies"]
+NEWEST_MINOR = 13  # the session `newest` needs at least this Python 3
 
-QUANTITIES = nox.project.dependency_groups(PROJECT, "quantities")
-NO_QUANTITIES = "--ignore=tests/interface/test_numpy_quantities.py"
 
-# Tests are chosen by the markers that pyproject.toml explains.
-LITTLE_FLOAT32 = "(not single or mixed)"
+def group(*names: str) -> tuple[str, ...]:
+    return nox.project.dependency_groups(PROJECT, *names)
 
 
 def install(
-    session: nox.Session,
-    *packages: str,
-    extras: str = "",
-    group: str = "test",
-    torch: str = "torch==2.13.0",
+    session: nox.Session, *packages: str, extras: str = "", torch: str = "torch==2.13.0"
 ) -> None:
     if "torch" in extras:
         # By pip, whose configuration may name a CPU build, and before anything asks for it.
         session.install("pip")
         session.run_install("python", "-m", "pip", "install", "-q", "--no-compile", "-U", torch)
-    tools = nox.project.dependency_groups(PROJECT, group)
-    session.install("-e", f".[{extras}]" if extras else ".", *tools, *packages)
+    session.install("-e", f".[{extras}]" if extras else ".", *group("test"), *packages)
 
 
-def pytest(session: nox.Session, *options: str, kernels: str = "auto") -> None:
-    """Sessions share the cores, so idle BLAS and OpenMP threads must not spin."""
-    quiet = {
-        "OPENBLAS_NUM_THREADS": "1",
-        "OMP_WAIT_POLICY": "passive",
-        "DIAG2TRID_KERNELS": kernels,
-    }
-    none_chosen = [5] if session.posargs else []
-    session.run(
-        "pytest", "-q", *options, *session.posargs, env=quiet, success_codes=[0, *none_chosen]
-    )
+class Run(NamedTuple):
+    """One call of pytest."""
 
+    options: str
+    marks: str = ""
+    kernels: str = "auto"
+
+
+def pytest(session: nox.Session, *runs: Run) -> None:
+    """A choice such as ``-- -k name`` may leave some of the runs no test, but not all."""
+    report = Path(session.create_tmp(), "report.xml")
+    tested = False
+    for run in runs:
+        environment = {
+            "DIAG2TRID_KERNELS": run.kernels,
+            "TRITON_CACHE_DIR": str(report.parent.absolute()),
+            # Sessions share the cores, so idle threads must not spin.
+            "OPENBLAS_NUM_THREADS": "1",
+            "OMP_WAIT_POLICY": "passive",
+        }
+        options = *run.options.split(), "-m", run.marks, f"--junit-xml={report}"
+        codes = [0, 5] if session.posargs else [0]  # 5: no test was chosen
+        command = "pytest", "-q", *options, *session.posargs
+        if session.run(*command, env=environment, success_codes=codes) is None:
+            return  # nox is only installing
+        tested = tested or "<testcase " in report.read_text(encoding="utf-8")
+    if not tested:
+        session.error(f"{session.posargs} chooses no test in this session.")
+
+
+NO_QUANTITIES = "--ignore=tests/interface/test_numpy_quantities.py"
+QUICK_JAX = "--backend=jax --quick-xla"
+TRITON = [
+    Run("--backend=torch --triton=run tests/kernels/test_triton.py"),
+    Run("--backend=torch --triton=compile tests/kernels/test_assembly.py"),
+] * (sys.platform == "linux")  # Triton is built for nothing else
+TRITON_RELEASE = "triton==3.7.1; sys_platform == 'linux'"
+TORCH = [
+    Run("--backend=torch --numba"),
+    Run("--backend=torch", "sample"),
+    Run("--backend=torch", "sample and not large", kernels="off"),  # what MPS runs
+]
+RELEASE = [
+    Run(f"--numba --one-type {NO_QUANTITIES}", "sample"),
+    Run(f"{QUICK_JAX} --numba --one-type --ignore=tests/accuracy", "sample"),
+]
 
 # The longest sessions come first, so that the cores finish together.
 
 
 @nox.session
-@nox.parametrize("x64", [True, False], ids=["x64", "x32"])
-def jax(session: nox.Session, x64: bool) -> None:
-    """Test JAX, with and without float64."""
-    install(session, extras="jax")
-    mode = "--ignore=tests/transforms/test_jax_devices.py" if x64 else "--no-x64"
-    # Compiling is slow, so what x32 covers is repeated beside float64 only in part.
-    # Large orders run here where rounding matters, and all of them in the session `xla`.
-    also = f" and {LITTLE_FLOAT32} and not typeless" if x64 else ""
-    pytest(session, "--backend=jax", mode, "-m", f"rounding{also}")
-    pytest(
-        session, "--backend=jax", mode, "-m", f"not (rounding or large){also}", "--quick-xla"
-    )
+def torch(session: nox.Session) -> None:
+    """Test PyTorch and the GPU kernels. With every library at hand, check docs and types."""
+    install(session, TRITON_RELEASE, *group("docs", "typing"), extras="torch,fast,jax,dask")
+    documents = Run("--numba tests/docs/documentation.py tests/interface/user_types.py")
+    if not session.posargs:
+        session.run("mypy")
+        session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
+    pytest(session, *TORCH, *TRITON, documents)
 
 
 @nox.session
-def torch(session: nox.Session) -> None:
-    """Test PyTorch with Numba, without it, and in the plain code that MPS runs."""
-    install(session, extras="torch,fast")
-    pytest_torch(session)
-
-
-def pytest_torch(session: nox.Session) -> None:
-    pytest(session, "--backend=torch", "--numba", "-m", "not kernel_free")
-    pytest(session, "--backend=torch", "-m", "not loop_free")
+def jax(session: nox.Session) -> None:
+    """Test JAX: with Numba and float64, and as it comes, with neither."""
+    install(session, extras="jax,fast")
     pytest(
         session,
-        "--backend=torch",
-        "-m",
-        "not (kernel_free or loop_free or large)",
-        kernels="off",
+        Run(f"{QUICK_JAX} --numba"),
+        # XLA's optimiser could change how something rounds, so here it runs as for users.
+        Run("--backend=jax --no-x64 tests/accuracy", "sample"),
+        Run(f"{QUICK_JAX} --no-x64 --ignore=tests/accuracy", "sample"),
     )
 
 
 @nox.session
-def xla(session: nox.Session) -> None:
-    """Test JAX with Numba, whose loops XLA calls."""
+def numpy(session: nox.Session) -> None:
+    """Lint. Test NumPy with and without Numba, Dask, and array-api-strict."""
+    tools = group("lint", "quantities")
+    install(session, *tools, "array-api-strict", "distributed", extras="fast,dask")
+    lint(session)
+    pytest(
+        session,
+        Run("--numba"),
+        Run("", "sample"),
+        Run("--backend=dask --numba --one-type", "not large"),
+        Run("--backend=strict --one-type", "not large"),
+    )
+
+
+def lint(session: nox.Session) -> None:
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+    session.run("lint-imports", "--no-cache", silent=True)
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """Test the lower bounds that pyproject.toml declares. `torch_releases` tests PyTorch's."""
+    bounds = (
+        PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
+    )
+    install(session, *(bound.replace(">=", "==") for bound in bounds))
+    pytest(session, *RELEASE, Run("--backend=dask tests/interface/test_arrays.py", "sample"))
+
+
+def newest_python() -> str:
+    """The newest Python on the path or in pyenv; or else a version for nox to fetch."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    found = {NEWEST_MINOR: f"3.{NEWEST_MINOR}"} | {
+        int(match[1]): str(file)
+        for folder in folders
+        for file in folder.glob("python3.*")
+        if (match := re.fullmatch(r"python3\.(\d+)", file.name))
+    }
+    return found[max(found)]
+
+
+@nox.session(name="newest", python=newest_python())
+def newest(session: nox.Session) -> None:
+    """Test the newest Python, with the newest NumPy, Numba and JAX."""
     install(session, extras="jax,fast")
-    chosen = f"{LITTLE_FLOAT32} and (large or not (kernel_free or loop_free))"
-    pytest(session, "--backend=jax", "--numba", "--quick-xla", "-m", chosen)
-
-
-@nox.session
-def triton(session: nox.Session) -> None:
-    """Run the GPU kernels in Triton's interpreter, and compile them for three GPUs."""
-    if sys.platform != "linux":
-        session.skip("Triton is built for Linux only")
-    install(session, "triton==3.7.1", extras="torch")
-    pytest(session, "--backend=torch", "--triton=run", "tests/kernels/test_triton.py")
-    pytest_assembly(session)
-
-
-def pytest_assembly(session: nox.Session) -> None:
-    session.env["TRITON_CACHE_DIR"] = session.create_tmp()
-    pytest(session, "--backend=torch", "--triton=compile", "tests/kernels/test_assembly.py")
-
-
-@nox.session
-def docs(session: nox.Session) -> None:
-    """Run all code in the README, the docs and the docstrings; build build/docs."""
-    install(session, extras="fast,jax,torch,dask", group="docs")
-    pytest(session, "--numba", "tests/docs/documentation.py")
-    session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
+    pytest(session, *RELEASE)
 
 
 @nox.session
@@ -148,111 +192,43 @@ def package(session: nox.Session) -> None:
         session.run("sh", "-c", command, external=True)
 
 
-@nox.session
-def oldest(session: nox.Session) -> None:
-    """Test the lower bounds that pyproject.toml declares. `torch_releases` tests PyTorch's."""
-    bounds = (
-        PROJECT["project"]["dependencies"] + EXTRAS["fast"] + EXTRAS["jax"] + EXTRAS["dask"]
-    )
-    install(session, *(bound.replace(">=", "==") for bound in bounds))
-    chosen = f"{LITTLE_FLOAT32} and not (large or kernel_free)"
-    pytest(session, "--numba", "-m", chosen, NO_QUANTITIES)
-    pytest(session, "-m", "sample", NO_QUANTITIES)
-    pytest_jax_sample(session)
-    pytest(session, "--backend=dask", "-m", "sample", "--ignore=tests/interface/test_dask.py")
-
-
-def pytest_jax_sample(session: nox.Session) -> None:
-    pytest(session, "--backend=jax", "-m", f"sample and {LITTLE_FLOAT32}", "--quick-xla")
-    pytest(
-        session,
-        "--backend=jax",
-        "--numba",
-        "-m",
-        "sample and not (kernel_free or single)",
-        "--quick-xla",
-    )
-
-
-def newest_python() -> str | None:
-    """The newest Python on the path or in pyenv, if it is newer than this one."""
-    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
-    found = {
-        int(match[1]): str(file)
-        for folder in folders
-        for file in folder.glob("python3.*")
-        if (match := re.fullmatch(r"python3\.(\d+)", file.name))
-    }
-    return found[max(found)] if max(found, default=0) > sys.version_info.minor else None
-
-
-@nox.session(name="newest", python=newest_python())
-def newest(session: nox.Session) -> None:
-    """Test the newest Python on the machine, with the newest NumPy and JAX."""
-    if not session.python:
-        session.skip("there is no newer Python than the one that runs the other sessions")
-    install(session, extras="jax,fast")
-    pytest(session, "-m", f"{LITTLE_FLOAT32} and not large", NO_QUANTITIES)
-    pytest_jax_sample(session)
-
-
-@nox.session
-def mypy(session: nox.Session) -> None:
-    """Check the source's types, and the types that a user sees."""
-    install(session, extras="jax,torch,dask", group="typing")
-    session.run("mypy")
-    session.run("pytest", "-q", "tests/interface/user_types.py")
-
-
-@nox.session
-def numpy(session: nox.Session) -> None:
-    """Test NumPy without Numba."""
-    install(session, *QUANTITIES)
-    pytest(session)
-
-
-@nox.session
-def numba(session: nox.Session) -> None:
-    """Test NumPy with Numba."""
-    install(session, extras="fast")
-    pytest(session, "--numba", "-m", "not kernel_free", NO_QUANTITIES)
-
-
-@nox.session
-def strict(session: nox.Session) -> None:
-    """Test array-api-strict, which has nothing but the standard."""
-    install(session, "array-api-strict")
-    # Its arrays are slow, and large orders call nothing that smaller ones do not.
-    pytest(session, "--backend=strict", "-m", "not large")
-
-
-@nox.session
-def dask(session: nox.Session) -> None:
-    """Test Dask, on threads and on a local cluster."""
-    install(session, "distributed", extras="dask,fast")
-    pytest(session, "--backend=dask", "--numba", "-m", LITTLE_FLOAT32)
-
-
-@nox.session
-def ruff(session: nox.Session) -> None:
-    """Lint all code, check its format, and see that the layers import one way."""
-    install(session, group="lint")
-    lint(session)
-
-
-def lint(session: nox.Session) -> None:
-    session.run("ruff", "check")
-    session.run("ruff", "format", "--check")
-    session.run("lint-imports", "--no-cache", silent=True)
-
-
 @nox.session(default=False, reuse_venv=True)
 def quick(session: nox.Session) -> None:
-    """Lint, and test NumPy at the smaller orders: under a minute."""
-    install(session, *nox.project.dependency_groups(PROJECT, "lint"))
+    """Lint, and test NumPy at the smaller orders: about a minute."""
+    install(session, *group("lint"))
     lint(session)
-    pytest(session, "-m", "not large", NO_QUANTITIES)
+    pytest(session, Run(NO_QUANTITIES, "not large"))
+
+
+FULL = {
+    "jax": [Run(f"{QUICK_JAX} --numba"), Run("--backend=jax --numba tests/accuracy")],
+    "lax": [
+        Run(f"{options} {mode}")
+        for mode in ("", "--no-x64")
+        for options in ("--backend=jax tests/accuracy", f"{QUICK_JAX} --ignore=tests/accuracy")
+    ],
+    "torch": [
+        Run("--backend=torch --numba"),
+        Run("--backend=torch"),
+        Run("--backend=torch", "not large", kernels="off"),
+        *TRITON,
+    ],
+    "numpy": [
+        Run("--numba"),
+        Run(""),
+        Run("--backend=dask --numba"),
+        Run("--backend=strict", "not large"),
+    ],
+}
+
+
+@nox.session(default=False)
+@nox.parametrize("part", list(FULL), ids=list(FULL))
+def full(session: nox.Session, part: str) -> None:
+    """Run every test on every variant, with twenty seeds and whole products of choices."""
+    others = TRITON_RELEASE, "array-api-strict", "distributed", *group("quantities")
+    install(session, *others, extras="torch,fast,jax,dask")
+    pytest(session, *(run._replace(options=f"{run.options} --full") for run in FULL[part]))
 
 
 @nox.session(default=False)
@@ -263,7 +239,7 @@ def torch_releases(session: nox.Session, release: str) -> None:
     """Test the oldest PyTorch that we declare, and the newest. Each may be gigabytes."""
     install(session, "setuptools", extras="torch,fast", torch=release)  # 2.6 forgets to ask
     session.run("python", "-c", "import torch; print('PyTorch', torch.__version__)")
-    pytest_torch(session)
+    pytest(session, *TORCH)
 
 
 @nox.session(default=False)
@@ -275,13 +251,15 @@ def triton_releases(session: nox.Session, release: str) -> None:
     """
     install(session, release, "setuptools", extras="torch")
     session.run("python", "-c", "import triton; print('Triton', triton.__version__)")
-    pytest_assembly(session)
+    pytest(
+        session, Run("--backend=torch --triton=compile --full tests/kernels/test_assembly.py")
+    )
 
 
 @nox.session(default=False, allow_parallel=False)
 def benchmark(session: nox.Session) -> None:
     """Measure us and the peers, and rewrite the figures of docs/performance.md."""
-    install(session, extras="fast,jax,torch", group="benchmark")
+    install(session, *group("benchmark"), extras="fast,jax,torch")
     measure(session, *session.posargs)
 
 
@@ -305,12 +283,12 @@ def gpu(session: nox.Session) -> None:
     device = str(session.run("python", "-c", probe, silent=True, stderr=None)).strip()
     if not device:
         session.error("PyTorch finds no CUDA or MPS device, so nothing was tested on a GPU.")
-    install(session, *nox.project.dependency_groups(PROJECT, "benchmark"), extras="fast,jax")
+    install(session, *group("benchmark"), extras="fast,jax")
     session.run("pytest", "-q", "--backend=torch", f"--device={device}")
     if device == "cuda":
         # The line above ran the kernels; this holds them to the plain code.
         kernels = "--triton=run", "tests/kernels/test_triton.py"
-        session.run("pytest", "-q", "--backend=torch", "--device=cuda", *kernels)
+        session.run("pytest", "-q", "--backend=torch", "--device=cuda", "--full", *kernels)
         session.install("jax[cuda13]")
         session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too
         session.run("pytest", "-q", "--backend=jax", "--device=cuda")

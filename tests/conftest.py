@@ -6,7 +6,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import libraries
-import loops
 
 settings.register_profile(
     "seeded",
@@ -20,6 +19,7 @@ settings.load_profile("seeded")
 gc.set_threshold(100_000)  # tracing makes many objects that live long, and few cycles
 
 LIBRARY = pytest.StashKey()
+FULL_SEEDS = range(100, 120)  # no bound was chosen on these
 
 
 def pytest_addoption(parser):
@@ -27,6 +27,8 @@ def pytest_addoption(parser):
     parser.addoption("--numba", action="store_true", help="require Numba; else it is hidden")
     parser.addoption("--no-x64", action="store_true", help="leave JAX without float64")
     parser.addoption("--quick-xla", action="store_true", help="compile fast, optimise little")
+    parser.addoption("--one-type", action="store_true", help="only the widest floating type")
+    parser.addoption("--full", action="store_true", help="also what the default run leaves out")
     parser.addoption(
         "--triton",
         choices=["run", "compile"],
@@ -59,29 +61,27 @@ def pytest_ignore_collect(collection_path, config):
 
 def pytest_collection_modifyitems(config, items):
     tags = config.stash[LIBRARY].tags
-    foreign = [
-        item
-        for item in items
-        if any(tags.isdisjoint(m.args) for m in item.iter_markers("only"))
-    ]
-    config.hook.pytest_deselected(items=foreign)
-    items[:] = [item for item in items if item not in foreign]
+    for item in items:
+        for mark in item.iter_markers("only"):
+            reason = mark.kwargs["reason"]
+            if tags.isdisjoint(mark.args):
+                item.add_marker(pytest.mark.skip(reason=reason))
+    if not config.option.full:
+        config.hook.pytest_deselected(items=[item for item in items if _waits(item, tags)])
+        items[:] = [item for item in items if not _waits(item, tags)]
+
+
+def _waits(item, tags):
+    """Whether a test is left to the full run on this backend."""
+    return any(not mark.args or tags & set(mark.args) for mark in item.iter_markers("full"))
 
 
 def pytest_generate_tests(metafunc):
     if "dtype" in metafunc.fixturenames:
-        single, *double = metafunc.config.stash[LIBRARY].dtypes
-        metafunc.parametrize("dtype", [pytest.param(single, marks=pytest.mark.single), *double])
-
-    for name, values in (
-        ("step", loops.STEPS | {"ODD": loops.ODD}),
-        ("recurrence", loops.RECURRENCES),
-    ):
-        if name in metafunc.fixturenames:
-            metafunc.parametrize(name, values.values(), ids=list(values))
-        if f"smooth_{name}" in metafunc.fixturenames:  # those that have an adjoint
-            chosen = {key: x for key, x in values.items() if x.adjoint}
-            metafunc.parametrize(f"smooth_{name}", chosen.values(), ids=list(chosen))
+        dtypes = metafunc.config.stash[LIBRARY].dtypes
+        metafunc.parametrize(
+            "dtype", dtypes[-1:] if metafunc.config.option.one_type else dtypes
+        )
 
 
 @pytest.fixture(scope="session")
@@ -89,6 +89,12 @@ def lib(pytestconfig):
     return pytestconfig.stash[LIBRARY]
 
 
-@pytest.fixture(params=["givens", pytest.param("householder", marks=pytest.mark.kernel_free)])
+@pytest.fixture(scope="session")
+def seeds(pytestconfig, lib):
+    """One; or twenty in the full run of NumPy with Numba, whose bits other kernels have."""
+    return FULL_SEEDS if pytestconfig.option.full and "numba" in lib.tags else range(1)
+
+
+@pytest.fixture(params=["givens", "householder"])
 def method(request):
     return request.param

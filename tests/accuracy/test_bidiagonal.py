@@ -7,9 +7,8 @@ import scipy.linalg
 import families
 import reference
 from diag2trid import bidiagonal
+from marks import float64
 from reference import assert_close
-
-float64 = pytest.mark.only("float64")
 
 
 @float64

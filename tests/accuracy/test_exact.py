@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from diag2trid import schmeisser_exact
+from marks import numpy_alone
 
-pytestmark = pytest.mark.only("numpy")
+pytestmark = numpy_alone
 
 
 @pytest.mark.parametrize("leading", [1, F(-2, 7)])
@@ -19,7 +20,6 @@ def test_roots_one_to_four(leading):
     assert {type(x) for x in itertools.chain(*result)} == {F}
 
 
-@pytest.mark.rounding
 def test_equispaced_roots():
     n = 60
     squares = tuple(F(k * k * (n * n - k * k), 4 * (4 * k * k - 1)) for k in range(1, n))

@@ -7,9 +7,8 @@ import pytest
 import families
 import reference
 from diag2trid import diag2trid_bands, from_two_spectra, persymmetric, trid2diag
+from marks import float64, large
 from reference import assert_bands, assert_close, assert_same
-
-float64 = pytest.mark.only("float64")
 
 
 def test_there_and_back(lib, dtype):
@@ -30,7 +29,7 @@ def test_persymmetric_of_seven(lib):
     ("n", "precision", "tolerance"),
     [pytest.param(5000, "float64", 1e-11, marks=float64), (400, "float32", 1e-4)],
 )
-@pytest.mark.large
+@large
 def test_persymmetric_chain(lib, n, precision, tolerance):
     eigenvalues, _, expected = families.binomial(n, logarithmic=True)
     assert_bands(lib.call(persymmetric, eigenvalues, dtype=precision), expected, tolerance, n)
@@ -68,7 +67,7 @@ def test_two_spectra_are_both_kept(lib, dtype):
     ("n", "precision", "tolerance"),
     [pytest.param(500, "float64", 1e-12, marks=float64), (50, "float32", 1e-4)],
 )
-@pytest.mark.large
+@large
 def test_two_spectra_of_the_free_chain(lib, n, precision, tolerance):
     spectra = (2 * np.cos(np.arange(1, m + 1) * np.pi / (m + 1)) for m in (n, n - 1))
     bands = lib.call(from_two_spectra, *spectra, dtype=precision)

@@ -8,10 +8,8 @@ import pytest
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands
+from marks import float64, full, large, only, sample
 from reference import assert_bands, assert_close
-
-float64 = pytest.mark.only("float64")
-large, kernel_free = pytest.mark.large, pytest.mark.kernel_free
 
 
 def check_case(lib, case, tolerance, **options):
@@ -36,8 +34,9 @@ def test_orders_two_and_three(lib, method):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("n", [2, 5, 70])
-@pytest.mark.mixed
+@pytest.mark.parametrize(
+    "n", [pytest.param(2, marks=full("jax")), pytest.param(5, marks=full("jax")), 70]
+)
 def test_agrees_with_the_papers_algorithm(lib, method, dtype, n, weighted):
     eigenvalues = families.separated(n).astype(dtype)
     weights = families.moderate_weights(n).astype(dtype) if weighted else None
@@ -53,18 +52,11 @@ MOVES = [(1, 0), (1, 1e9), (1e300, 0), (1e-300, 0)]
 @float64
 @pytest.mark.parametrize(
     ("algorithm", "n", "factor", "offset"),
-    [("givens", 129, *move) for move in MOVES]
+    [pytest.param("givens", 129, *move, marks=sample) for move in MOVES]
     + [pytest.param("givens", 2000, *move, marks=large) for move in MOVES]
-    + [pytest.param("householder", 129, *move, marks=kernel_free) for move in MOVES]
-    + [pytest.param("householder", 2000, 1, 0, marks=[large, kernel_free])]
-    + [  # seconds each, so the other moves run on NumPy alone
-        pytest.param(
-            "householder", 2000, *move, marks=[large, kernel_free, pytest.mark.only("numpy")]
-        )
-        for move in MOVES[1:]
-    ],
+    + [("householder", 129, *move) for move in MOVES]
+    + [pytest.param("householder", 2000, *move, marks=[large, full]) for move in MOVES],
 )
-@pytest.mark.rounding
 def test_equispaced(lib, algorithm, n, factor, offset):
     eigenvalues, _, (a, b) = families.equispaced(n)
     moved = eigenvalues * factor + offset, {}, (a * factor + offset, b * factor)
@@ -72,7 +64,7 @@ def test_equispaced(lib, algorithm, n, factor, offset):
 
 
 @pytest.mark.parametrize("factor", [1, 1e30, 1e-30])
-@pytest.mark.rounding
+@sample
 def test_equispaced_in_single_precision(lib, method, factor):
     eigenvalues, _, (a, b) = families.equispaced(129)
     moved = eigenvalues * factor, {}, (a * factor, b * factor)
@@ -98,7 +90,7 @@ def test_no_threshold_cuts_a_small_entry(lib, method):
 
 
 @float64
-@pytest.mark.large
+@large
 def test_leading_block_of_a_modified_measure(lib, method):
     check_case(lib, families.legendre_times_t(1000, 500), 1e-11, method=method)
 
@@ -111,23 +103,24 @@ BEYOND_THE_NORM = [
         id="log binomial",
         marks=large,
     ),
-    pytest.param(families.wilson_chain, 1e-12, id="Wilson"),
+    pytest.param(families.wilson_chain, 1e-12, id="Wilson", marks=sample),
     pytest.param(partial(families.graded, "positive"), 1e-12, id="graded"),
     pytest.param(partial(families.graded, "negative"), 1e-12, id="graded negative"),
-    pytest.param(partial(families.graded, "both signs"), 1e-12, id="graded both signs"),
+    pytest.param(
+        partial(families.graded, "both signs"), 1e-12, id="graded both signs", marks=sample
+    ),
     pytest.param(partial(families.laguerre, 100), 1e-12, id="Laguerre"),
     pytest.param(
         partial(families.chebyshev, 10**6, 50),
         1e-12,
         id="Chebyshev",
-        marks=pytest.mark.only("compiled", "jax"),
+        marks=[large, only("compiled", "jax", reason="a Python loop takes minutes")],
     ),
 ]
 
 
 @float64
 @pytest.mark.parametrize(("make", "tolerance"), BEYOND_THE_NORM)
-@pytest.mark.rounding
 def test_givens_is_accurate_entry_by_entry(lib, make, tolerance):
     check_case(lib, make(), tolerance)
 
@@ -135,6 +128,7 @@ def test_givens_is_accurate_entry_by_entry(lib, make, tolerance):
 @float64
 @pytest.mark.parametrize(("make", "tolerance"), BEYOND_THE_NORM)
 @large
+@full("jax", "torch", "dask")
 def test_padding_changes_nothing(lib, make, tolerance):
     eigenvalues, options, expected = make()
     n, scale = len(eigenvalues), np.abs(eigenvalues).max()
@@ -165,7 +159,8 @@ def test_small_diagonal_entries(lib):
     assert (np.abs(a - expected[0]) <= 1e-13 * (np.abs(a) + np.r_[b, b[-1]])).all()
 
 
-@pytest.mark.large
+@large
+@sample
 def test_weights_beyond_the_range_of_single_precision(lib):
     check_case(lib, families.binomial(400, logarithmic=True), 1e-4, dtype="float32")
 
@@ -181,7 +176,7 @@ def test_repeats_add_their_weights(lib, method, dtype):
     assert_close(bands, reference.paper(eigenvalues, weights), 30)
 
 
-@pytest.mark.sample
+@sample
 def test_a_ragged_batch_can_be_padded(lib, method, dtype):
     eigenvalues = families.separated(3, 6).astype(dtype)
     weights = np.arange(6) < np.array([[4], [6], [5]])

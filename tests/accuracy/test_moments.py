@@ -8,10 +8,8 @@ import pytest
 import families
 import reference
 from diag2trid import Bands, from_moments, trid2diag
+from marks import differentiable, float64, large, numpy_alone, only
 from reference import assert_bands, assert_close
-
-pytestmark = pytest.mark.kernel_free
-float64 = pytest.mark.only("float64")
 
 
 def test_moments_of_the_powers(lib, dtype):
@@ -28,7 +26,7 @@ def in_basis(moments, a, b, **options):
 
 @float64
 @pytest.mark.parametrize("n", [400, 2000])
-@pytest.mark.large
+@large
 def test_the_uniform_measure_in_the_chebyshev_basis(lib, n):
     even = np.arange(0, 2 * n, 2)
     moments = np.zeros(2 * n)
@@ -105,7 +103,7 @@ def of_points(nodes, weights, count):
     return np.asarray(weights) @ np.array(nodes, float)[:, None] ** np.arange(count)
 
 
-@pytest.mark.only("numpy", "jax", "torch", "strict")
+@only("numpy", "jax", "torch", "strict", reason="Dask has no concat of a tuple")
 def test_a_change_of_unit_changes_no_digit(lib, dtype):
     def entries(m):
         return lib.xp.concat(from_moments(m), axis=-1)
@@ -177,7 +175,7 @@ def test_fewer_points_in_a_basis(lib, dtype):
     assert_close((a, b), (expected[0][[0, 1, 1, 1]], np.r_[expected[1], 0, 0]), 30)
 
 
-@pytest.mark.only("jax", "torch")
+@differentiable
 def test_the_gradient_is_that_of_the_smaller_matrix(lib):
     def total(moments, order):
         a, b = fewer(moments)
@@ -201,7 +199,7 @@ def test_a_row_without_a_digit_is_named(lib):
         lib.call(from_moments, [1, 0, 1, 0, 1, 0])
 
 
-@pytest.mark.only("numpy")
+@numpy_alone
 def test_rounding_is_blamed_where_it_may_be_the_cause():
     normal = [Fraction(1), Fraction(50)]
     for k in range(1, 7):

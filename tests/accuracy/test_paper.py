@@ -8,6 +8,7 @@ import pytest
 import families
 import reference
 from diag2trid import diag2trid_bands, diag2trid_eigenvectors, schmeisser, schmeisser_exact
+from marks import float64, numpy_alone
 from reference import assert_close
 
 ROOTS = np.array([-3, -1.25, 0.5, 2, 3.5])
@@ -42,7 +43,7 @@ def test_trailing_block_has_the_derivative_as_its_polynomial(lib, method):
     assert_close(found, expected, 50, scale=np.abs(expected).max())
 
 
-@pytest.mark.only("float64")
+@float64
 def test_the_polynomial_is_accurate_where_the_eigenvalues_are_not(lib):
     roots = np.linspace(1, 2, 12)
     coefficients = np.poly(roots)
@@ -51,7 +52,7 @@ def test_the_polynomial_is_accurate_where_the_eigenvalues_are_not(lib):
     assert reference.eigenvalue_error(bands, roots) > 1e-7
 
 
-@pytest.mark.only("numpy")
+@numpy_alone
 def test_the_references_agree_with_a_closed_form():
     eigenvalues, options, expected = families.binomial(12)
     reference.assert_bands(reference.paper(eigenvalues, **options), expected, 1e-13, 11)

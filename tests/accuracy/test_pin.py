@@ -6,15 +6,10 @@ import pytest
 import families
 import reference
 from diag2trid import pin_eigenvalues, trid2diag
+from marks import float64, large
 from reference import assert_close, assert_same
 
-float64 = pytest.mark.only("float64")
-ORDERS = [
-    3,
-    pytest.param(
-        500, marks=[pytest.mark.large, pytest.mark.only("numpy", "jax", "torch", "dask")]
-    ),
-]
+ORDERS = [3, pytest.param(500, marks=large)]
 
 
 @float64

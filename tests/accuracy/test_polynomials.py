@@ -8,8 +8,6 @@ import reference
 from diag2trid import diag2trid_bands, schmeisser
 from reference import assert_bands, assert_close
 
-pytestmark = pytest.mark.kernel_free
-
 
 @pytest.mark.parametrize("leading", [1, -0.25])
 def test_roots_one_to_four(lib, dtype, leading):

@@ -1,7 +1,6 @@
 """`method="precise"`: the exact matrix, rounded once."""
 
 import functools
-from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -10,8 +9,9 @@ import allowances
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands, diag2trid_eigenvectors
+from digits import known, of_bands
+from marks import differentiable, full, large, numpy_alone, only, sample
 from reference import assert_close, assert_same
-from test_digits import known, of_bands
 
 precise = functools.partial(diag2trid_bands, method="precise")
 
@@ -19,32 +19,31 @@ precise = functools.partial(diag2trid_bands, method="precise")
 def assert_last_place(found, exact, room=None):
     """Each entry, unless its allowance exceeds a hundredth of it."""
     for i, (x, y, size) in enumerate(zip(found, exact, of_bands(*exact), strict=True)):
-        errors = np.abs([Decimal(float(v)) for v in x] - y).astype(float)
+        errors = np.abs(allowances.numbers(x) - y).astype(float)
         units = np.spacing(size.astype(x.dtype)).astype(float)
         assert (errors <= units)[room[i] <= size / 100 if room else ...].all()
 
 
-@pytest.mark.rounding
-def test_equal_weights_to_the_last_place(lib, dtype):
-    seeds = range(4 if "numpy" in lib.tags else 1)
-    cases = [x for seed in seeds for x in known("givens", dtype, seed) if "equal" in x[0]]
-    found = lib.call(precise, np.array([data[0] for _, data, *_ in cases]), dtype=dtype)
-    for *bands, (_, _, exact, room) in zip(*found, cases, strict=True):
-        assert_last_place(bands, exact, room)
+@pytest.mark.parametrize(
+    "n", [pytest.param(12, marks=sample), pytest.param(96, marks=[large, full("jax", "torch")])]
+)
+def test_equal_weights_to_the_last_place(lib, dtype, seeds, n):
+    cases = [x for seed in seeds for x in known("givens", n, dtype, seed) if "equal" in x.label]
+    found = lib.call(precise, np.array([case.data[0] for case in cases]), dtype=dtype)
+    for *bands, case in zip(*found, cases, strict=True):
+        assert_last_place(bands, case.exact, case.allowance)
 
 
-@pytest.mark.rounding
 def test_at_any_scale_and_shift(lib, dtype):
     info, x = np.finfo(dtype), families.uniform(12)
     spectra = [x / 11 * info.max, x * info.tiny / info.eps**2, 41 + x, x / 7 - 5, x + 1e4]
     spectra = np.array([*spectra, np.geomspace(info.tiny**0.4, 1, 12)], dtype)
     for *bands, x in zip(*lib.call(precise, spectra, dtype=dtype), spectra, strict=True):
-        exact, _ = allowances.allowed(lambda x: allowances.bands(x, [1] * 12), x, digits=1200)
+        exact = allowances.exact(allowances.bands, x, np.ones(12), digits=1200)
         assert_last_place(bands, exact)
 
 
 @pytest.mark.parametrize("span", [3, 0.9])
-@pytest.mark.rounding
 def test_weights_whose_roots_are_exact(lib, dtype, span):
     """Powers of four, from moderate ones to the whole range of the type."""
     rng, most = (
@@ -58,10 +57,10 @@ def test_weights_whose_roots_are_exact(lib, dtype, span):
     for *bands, x, w in zip(
         *lib.call(precise, spectra, weights, dtype=dtype), spectra, weights, strict=True
     ):
-        assert_last_place(bands, allowances.allowed(allowances.bands, x, w, digits=600)[0])
+        assert_last_place(bands, allowances.exact(allowances.bands, x, w, digits=1200))
 
 
-@pytest.mark.rounding
+@sample
 def test_the_equispaced_closed_form(lib, dtype):
     """Large enough for a compiler's every kind of loop."""
     eigenvalues, _, (a, b) = families.equispaced(129)
@@ -70,7 +69,7 @@ def test_the_equispaced_closed_form(lib, dtype):
     assert (np.abs(found.off_diagonal - b) <= np.spacing(found.off_diagonal)).all()
 
 
-@pytest.mark.only("numba")
+@only("numba", reason="it takes long, and all kernels have the same bits")
 @pytest.mark.parametrize("n", [200, 1000, 4000])
 def test_the_eigenvalues_to_one_rounding(dtype, n):
     """Sturm counts in extended precision find each between the floats that bound it."""
@@ -113,11 +112,8 @@ def test_bad_input(lib):
     assert np.isnan(a[1]).all()
 
 
-@pytest.mark.only("jax", "torch")
-@pytest.mark.parametrize(
-    "names",
-    ["jacrev", "jacfwd", pytest.param("jacrev jacfwd", marks=pytest.mark.only("torch", "xla"))],
-)
+@differentiable
+@pytest.mark.parametrize("names", ["jacrev", pytest.param("jacfwd", marks=full("jax"))])
 def test_the_derivatives_are_those_of_givens(lib, names):
     def derivative(method):
         def function(x):
@@ -130,15 +126,7 @@ def test_the_derivatives_are_those_of_givens(lib, names):
     assert_close(derivative("precise"), derivative("givens"), 10)
 
 
-@pytest.mark.only("torch")
-@pytest.mark.loop_free
-def test_under_the_default_compiler(lib):
-    x = families.uniform(3, 40)
-    compiled = lib.xp.compile(lambda x: precise(2 * x), fullgraph=True)
-    assert_same(lib.call(compiled, x), lib.call(precise, 2 * x))
-
-
-@pytest.mark.only("numpy")
+@numpy_alone
 def test_extended_precision_is_doubled_too():
     a, b = precise(np.arange(40, dtype=np.longdouble))
     k = np.arange(1, 40, dtype=np.longdouble)

@@ -5,11 +5,11 @@ import pytest
 
 import families
 from diag2trid import diag2trid_bands
-from reference import assert_spectrum, eigenvalue_error
+from marks import compiled, float64, large, numpy_alone, sample
+from reference import assert_spectrum, fine_eigenvalue_error
 
 
-@pytest.mark.parametrize("n", [10, 200])
-@pytest.mark.rounding
+@pytest.mark.parametrize("n", [10, pytest.param(200, marks=[sample, large])])
 def test_distinct_eigenvalues(lib, method, dtype, n):
     spectra = families.hard(n, dtype)
     a, b = lib.call(diag2trid_bands, spectra, method=method, dtype=dtype)
@@ -18,21 +18,21 @@ def test_distinct_eigenvalues(lib, method, dtype, n):
         assert_spectrum(bands, eigenvalues)
 
 
-@pytest.mark.only("float64")
+@float64
+@large
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="it measures in a wider type")
 @pytest.mark.parametrize(
     ("n", "most"),
     [
         (200, 3),
-        pytest.param(1000, 4, marks=pytest.mark.only("numpy")),
-        pytest.param(4000, 6, marks=pytest.mark.only("numba")),
+        pytest.param(1000, 4, marks=numpy_alone),
+        pytest.param(4000, 6, marks=[numpy_alone, compiled]),
     ],
 )
-@pytest.mark.rounding
-@pytest.mark.large
-def test_givens_loses_few_roundings(lib, n, most):
-    spectra = families.uniform(max(1, 2000 // n), n)
+def test_givens_loses_few_roundings(lib, seeds, n, most):
+    spectra = np.array([families.uniform(n, seed=seed) for seed in seeds])
     for *bands, x in zip(*lib.call(diag2trid_bands, spectra), spectra, strict=True):
-        assert eigenvalue_error(bands, x) <= most * np.finfo(float).eps
+        assert fine_eigenvalue_error(bands, x) <= most
 
 
 def test_uneven_weights(lib, method, dtype):

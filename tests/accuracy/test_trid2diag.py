@@ -11,10 +11,8 @@ from hypothesis import strategies as st
 import families
 import reference
 from diag2trid import LogSpectrum, Spectrum, diag2trid_bands, trid2diag
+from marks import float64, large, sample
 from reference import assert_bands, assert_close, assert_moments
-
-float64 = pytest.mark.only("float64")
-quick = pytest.mark.only("numpy", "jax", "torch")  # array-api-strict would take minutes
 
 
 def round_trip(a, b):
@@ -38,7 +36,7 @@ def test_the_gauss_legendre_rule(lib, dtype):
         (families.hermite_bands, 26, 1e-12),
         (families.hermite_bands, 100, 1e-12),
         (families.laguerre_bands, 100, 1e-10),
-        pytest.param(families.laguerre_bands, 500, 1e-10, marks=[quick, pytest.mark.large]),
+        pytest.param(families.laguerre_bands, 500, 1e-10, marks=large),
     ],
 )
 def test_every_weight(lib, bands, n, tolerance):
@@ -51,7 +49,6 @@ def test_every_weight(lib, bands, n, tolerance):
 
 
 @float64
-@quick
 @pytest.mark.parametrize(
     ("bands", "n"),
     [
@@ -60,7 +57,7 @@ def test_every_weight(lib, bands, n, tolerance):
         (families.laguerre_bands, 500),
     ],
 )
-@pytest.mark.large
+@large
 def test_round_trip(lib, bands, n):
     a, b = bands(n)
     assert_bands(lib.call(round_trip, a, b), (a, b), 1e-11, a.max() + 2 * b.max())
@@ -86,8 +83,7 @@ def test_lognormal(lib, precision, tolerance):
 
 
 @float64
-@quick
-@pytest.mark.large
+@large
 def test_binomial_2000(lib):
     nodes, options, bands = families.binomial(2000, logarithmic=True)
     found = lib.call(trid2diag, *bands, log=True)
@@ -96,6 +92,7 @@ def test_binomial_2000(lib):
     np.testing.assert_allclose(found.log_weights, expected, rtol=0, atol=1e-10)
 
 
+@sample
 def test_clusters_keep_their_moments(lib, dtype):
     rng = np.random.default_rng(0)
     matrices = [families.wilkinson_bands(10, 2, glue) for glue in (0, 1e-14, 1e-8, 1e-3, 1)]
@@ -178,9 +175,8 @@ N = 8
 unit = functools.partial(st.lists, min_size=N, max_size=N)
 
 
-@quick
 @given(unit(st.floats(1, 2)), unit(st.floats(0.1, 0.45)), st.floats(0.3, 1), st.booleans())
-@pytest.mark.large
+@large
 def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
     grades = np.finfo(dtype).eps ** (rate * np.arange(N) / 4)
     grades = grades[::-1] if upwards else grades
@@ -193,9 +189,8 @@ def test_graded_there_and_back(lib, dtype, a, b, rate, upwards):
         np.testing.assert_allclose(lib.call(round_trip, a, b, dtype=dtype)[1], b, 1000 * eps)
 
 
-@quick
 @given(unit(st.integers(-1, 1)), unit(st.floats(0, 1)), unit(st.floats(-20, 0)))
-@pytest.mark.large
+@large
 def test_clustered_there_and_back(lib, dtype, centres, depths, logs):
     """The entries of such a matrix are sensitive, so it comes back with the same moments."""
     nodes = centres + (100 * np.finfo(dtype).eps) ** np.sort(depths) * np.arange(1, N + 1) / N

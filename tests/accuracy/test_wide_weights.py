@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import reference
 from diag2trid import diag2trid_bands
+from marks import differentiable, float64, full
 
 N = 12
 TOLERANCE = {"float64": 1e-12, "float32": 1e-4}
@@ -20,7 +21,7 @@ def precise_links(nodes, weights, logarithmic=False):
         return np.array(reference.precise_bands(nodes, weights)[1], float)
 
 
-@pytest.mark.only("float64")
+@float64
 def test_a_light_eigenvalue_among_graded_ones(lib):
     _, b = lib.call(diag2trid_bands, [1e-18, 1e-12, 1e-6, 1], log_weights=[0, -40, -500, -20])
     expected = precise_links([1e-18, 1e-12, 1e-6, 1], [0, -40, -500, -20], logarithmic=True)
@@ -56,8 +57,8 @@ def test_the_greatest_and_the_least_weight(lib, dtype, order):
     np.testing.assert_allclose(b, precise_links(nodes, weights), TOLERANCE[dtype])
 
 
-@pytest.mark.only("jax", "torch")
-@pytest.mark.parametrize("name", ["jacfwd", "jacrev"])
+@differentiable
+@pytest.mark.parametrize("name", [pytest.param("jacfwd", marks=full("jax")), "jacrev"])
 def test_so_do_the_derivatives(lib, name):
     """Of log a and log b by log λ and by log w, which are of order one if all is well."""
     dtype = lib.dtypes[-1]

@@ -3,6 +3,7 @@
 import numpy as np
 
 import families
+from reference import fine_eigenvalue_error
 
 from .contenders import PRECISE, Contender, householder
 from .report import figure, table
@@ -18,24 +19,11 @@ def worst_entry(contender, case, band=1):
     return f"{np.abs(found / expected[band] - 1).max():.0e}"
 
 
-def eigenvalue_error(bands, x):
-    """One Newton step on the determinant from each x, in extended precision; in ε max |x|."""
-    (a, b), points = (y.astype(np.longdouble) for y in bands), x.astype(np.longdouble)
-    pivot, slope, total = np.ones_like(points), 0, 0
-    for entry, link in zip(a, np.r_[0, b], strict=True):
-        coupling = link**2 / pivot
-        pivot = entry - points - coupling
-        pivot[pivot == 0] = 1e-40
-        slope = (coupling * slope - 1) / pivot
-        total = total + slope
-    return float(np.abs(1 / total).max() / np.abs(x).max() / np.finfo(float).eps)
-
-
 def worst_eigenvalue(contender, count, n):
     if n > contender.largest:
         return ""
     spectra = families.uniform(count, n)
-    return figure(max(eigenvalue_error(contender.results(x), x) for x in spectra))
+    return figure(max(fine_eigenvalue_error(contender.results(x), x) for x in spectra))
 
 
 def compare(bands):

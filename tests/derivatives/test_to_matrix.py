@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import diag2trid as package
-import entry_points
 import families
 import reference
 from diag2trid import diag2trid_bands
+from marks import differentiable, float64, full, sample
 from reference import assert_close
 
-pytestmark = pytest.mark.only("jax", "torch")
+pytestmark = differentiable
 
 BINOMIAL = np.log([math.comb(6, j) for j in range(7)])
 POINTS = {  # eigenvalues, then log-weights
@@ -59,18 +59,14 @@ SECOND = [f"{outer} {inner}" for outer in FIRST for inner in FIRST]
 
 @pytest.mark.parametrize(
     ("n", "names"),
-    [(n, names) for n in POINTS for names in FIRST]
-    + [(3, "jacfwd jacrev")]  # the Hessian; where there is float64, every composition
-    + [pytest.param(7, "jacfwd jacrev", marks=pytest.mark.only("float64"))]
-    + [  # JAX takes long to compile each, and both orders have the same loops
-        pytest.param(
-            n,
-            names,
-            marks=[pytest.mark.only("float64"), *[pytest.mark.only("torch")] * (n > 3)],
-        )
+    [(7, names) for names in FIRST]
+    + [(3, "jacfwd jacrev")]
+    + [pytest.param(3, names, marks=full("jax")) for names in FIRST]
+    + [  # the crossed tests have each of these compositions, at a generic point
+        pytest.param(n, names, marks=[float64, full])
         for n in POINTS
         for names in SECOND
-        if names != "jacfwd jacrev"
+        if (n, names) != (3, "jacfwd jacrev")
     ],
 )
 def test_against_multiple_precision(lib, method, n, names):
@@ -95,7 +91,7 @@ def test_plain_weights_and_no_weights(lib, method):
     )
 
 
-@pytest.mark.sample
+@sample
 def test_traces(lib, method):
     def traces(eigenvalues, weights):
         a, b = diag2trid_bands(eigenvalues, weights, method=method)
@@ -136,7 +132,7 @@ def assert_both_modes(lib, function, precise, point, scale=1):
     assert_derivative(found @ direction.astype(found.dtype), covector @ expected, 10 * scale)
 
 
-@pytest.mark.parametrize(("n", "size"), [(70, 70), (70, 9)])
+@pytest.mark.parametrize(("n", "size"), [(70, 70), pytest.param(70, 9, marks=full("jax"))])
 def test_longer_chases(lib, method, n, size):
     def precise(point):
         all_entries = precise_entries(point)
@@ -158,6 +154,27 @@ def test_repeats_share_the_derivative_and_padding_has_none(lib, method):
 
     point = [0.5, -1, 0.5, 2, 0.5, 7, 0.3, 0, -0.2, 0.4, 1, -np.inf]
     assert_both_modes(lib, entries(lib, method, size=3), precise, point)
+
+
+REPEATS = [[0.1, 0.5, 0.5, 0.9, 1.3], [0.5, 0.9, 0.5, 0.5, 0.9], [0.5] * 5]
+UNCHECKED = {
+    "givens": lambda x: package.diag2trid(x, check=False),
+    "householder": lambda x: package.diag2trid(x, method="householder", check=False),
+    "precise": lambda x: package.diag2trid(x, method="precise", check=False),
+    "weights": lambda x: package.diag2trid(x, np.arange(5.0), check=False),
+    "bidiagonal": lambda x: package.bidiagonal(x, check=False).to_dense(),
+    "persymmetric": lambda x: package.persymmetric(x, check=False).to_dense(),
+}
+
+
+@pytest.mark.parametrize("name", UNCHECKED)
+def test_a_function_of_the_spectrum_at_unchecked_repeats(lib, name):
+    def fourth_powers(x):
+        matrix = UNCHECKED[name](x)
+        return ((matrix.mT @ matrix) ** 2).sum()
+
+    found = lib.call(lib.finish(lib.transforms.grad(fourth_powers)), REPEATS)
+    assert_derivative(found, 4 * np.array(REPEATS) ** 3)
 
 
 def test_a_bad_spectrum_has_nan_derivatives_and_spares_the_rest(lib, method):
@@ -260,13 +277,8 @@ OTHERS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(x, marks=[pytest.mark.kernel_free] * (x in entry_points.KERNEL_FREE))
-        for x in OTHERS
-    ],
-)
+@full("jax")  # its crossed tests hold the same to differences in NumPy
+@pytest.mark.parametrize("name", OTHERS)
 def test_other_entry_points(lib, name):
     function, precise, point = OTHERS[name]
     mapped = lib.transforms.vmap(lambda x: lib.xp.concat(tuple(function(x))))

@@ -1,7 +1,6 @@
 """Derivatives of the way back, where an eigensolver's are lost."""
 
-import decimal
-
+import gmpy2
 import numpy as np
 import pytest
 import scipy.linalg
@@ -10,10 +9,10 @@ import allowances
 import families
 import reference
 from diag2trid import trid2diag
+from marks import differentiable, float64, full, large, only, torch_alone
 from reference import assert_close
 
-pytestmark = pytest.mark.only("jax", "torch")
-float64 = pytest.mark.only("float64")
+pytestmark = differentiable
 
 
 def gradient_of_moment(lib, power):
@@ -55,7 +54,7 @@ def test_near_a_cluster(lib):
 
 
 @float64
-@pytest.mark.large
+@large
 def test_the_jacobian_of_tiny_weights(lib):
     """Each column of the reference is a difference of two rules in 60 digits."""
     a, b = families.hermite_bands(60)
@@ -82,8 +81,10 @@ POINTS = [
 @pytest.mark.parametrize(
     "names",
     ["jacfwd jacrev"]
-    + [pytest.param(x, marks=float64) for x in ("jacrev jacrev", "jacfwd jacfwd")]
-    + [pytest.param("jacrev jacfwd", marks=pytest.mark.only("torch"))],
+    + [
+        pytest.param(x, marks=[float64, full])
+        for x in ("jacrev jacrev", "jacfwd jacfwd", "jacrev jacfwd")
+    ],
 )
 def test_second_derivatives(lib, names):
     def function(x):
@@ -172,11 +173,16 @@ def test_small_eigenvalues_and_light_weights_keep_their_digits_beside_a_close_pa
 
     point = np.log(np.r_[a, b])
     found = lib.call(lib.finish(lib.transforms.jacrev(logs)), point)
-    with decimal.localcontext(prec=200):
-        x, h = np.array([decimal.Decimal(y) for y in point]), decimal.Decimal("1e-40")
-        moved = (np.exp(x + h * step) for step in np.eye(10, 9, -1, dtype=int))
+    with allowances.precision(200):
+        x, h = allowances.numbers(point), gmpy2.mpfr("1e-40")
+        moved = (
+            [gmpy2.exp(y) for y in x + h * step] for step in np.eye(10, 9, -1, dtype=object)
+        )
         rows = np.array(
-            [[z.ln() for zs in allowances.spectrum(y[:5], y[5:]) for z in zs] for y in moved]
+            [
+                [gmpy2.log(z) for zs in allowances.spectrum(y[:5], y[5:]) for z in zs]
+                for y in moved
+            ]
         )
         expected = ((rows[1:] - rows[0]) / h).astype(float).T
     assert (np.abs(found - expected) <= 1e-6 * np.maximum(np.abs(expected), 1)).all()
@@ -198,13 +204,16 @@ def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
 @pytest.mark.parametrize(
     "modes",
     [
-        pytest.param(["jacrev"] * 4, marks=pytest.mark.only("torch"), id="reverse"),
-        pytest.param(["jacfwd"] * 4, marks=pytest.mark.only("torch"), id="forward"),
+        pytest.param(["jacrev"] * 4, marks=torch_alone, id="reverse"),
+        pytest.param(["jacfwd"] * 4, marks=[torch_alone, full], id="forward"),
         # JAX has one rule for both modes, and takes minutes to transpose it four times.
-        pytest.param(["jacrev", *["jacfwd"] * 3], marks=pytest.mark.only("jax"), id="mixed"),
+        pytest.param(
+            ["jacrev", *["jacfwd"] * 3],
+            marks=[only("jax", reason="PyTorch stops at the third"), full],
+            id="mixed",
+        ),
     ],
 )
-@pytest.mark.loop_free
 def test_the_fourth_derivative(lib, modes):
     """[[t, b], [b, −t]] has the eigenvalue λ = √(t² + b²), of weight (1 + t / λ) / 2.
 

@@ -7,27 +7,27 @@ import entry_points
 import families
 import reference
 from diag2trid import Bands, diag2trid, diag2trid_bands
+from marks import float64, foreign, full, only, sample
 from reference import assert_close
-
-pytestmark = pytest.mark.mixed
 
 
 @pytest.mark.parametrize(
     "name", [name for name in entry_points.ALL if name not in ("schmeisser", "moments")]
 )
-@pytest.mark.parametrize("shape", [(1,), (3, 1), (0, 3)])
+@pytest.mark.parametrize("shape", [pytest.param((1,), marks=full("jax")), (3, 1), (0, 3)])
 def test_smallest_shapes(lib, name, shape):
     eigenvalues = np.full(shape, 2.5)
     matrix = lib.call(entry_points.ALL[name], eigenvalues)
-    expected = np.full((*shape, shape[-1]), 1 if "vectors" in name else 2.5, matrix.dtype)
+    value = 1 if "vectors" in name else 0 if name == "log spectrum" else 2.5
+    expected = np.full((*shape, shape[-1]), value, matrix.dtype)
     units = 4 if name == "bidiagonal" else 0  # it is the link between ±σ
     np.testing.assert_allclose(
         matrix, expected, units * np.finfo(matrix.dtype).eps, strict=True
     )
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
-@pytest.mark.sample
+@pytest.mark.parametrize("name", entry_points.ALL)
+@sample
 def test_batch_axes(lib, name):
     eigenvalues = entry_points.values(2, 3, 3)
     matrices = lib.call(entry_points.ALL[name], eigenvalues)
@@ -62,22 +62,22 @@ def test_integers_take_the_default_float(lib):
     assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
 
 
-@pytest.mark.only("numpy", "jax", "torch", "dask")
+@only("numpy", "jax", "torch", "dask", reason="the standard has no float16")
 def test_half_precision_becomes_single(lib):
     matrix = lib.numpy(diag2trid(lib.array([10, 20], "float16")))
     assert matrix.dtype == "float32"
     assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
 
 
-@pytest.mark.only("jax", "torch")
+@only("jax", "torch", reason="the others have no bfloat16")
 def test_bfloat16_becomes_single(lib):
     matrix = lib.numpy(diag2trid(lib.xp.asarray(lib.array([10, 20]), dtype=lib.xp.bfloat16)))
     assert matrix.dtype == "float32"
     assert_close(matrix, [[15, 5], [5, 15]], 4, scale=20)
 
 
-@pytest.mark.only("float64")
-@pytest.mark.only("numpy", "strict", "torch", "dask")  # JAX is tested with strict promotion
+@float64
+@only("numpy", "strict", "torch", "dask", reason="JAX is tested with strict promotion")
 def test_two_types_promote(lib):
     matrix = diag2trid(lib.array([10, 20], "float32"), lib.array([1, 1], "float64"))
     assert lib.numpy(matrix).dtype == "float64"
@@ -91,7 +91,7 @@ def test_sequences_follow_the_array(lib, dtype, sequence):
         assert_close(tuple(map(lib.numpy, bands)), reference.paper([1, 2, 3], [1, 2, 3]), 30)
 
 
-@pytest.mark.only("strict", "jax", "torch", "dask")
+@foreign
 @pytest.mark.parametrize("kind", ["float32", ">f8", "longdouble", "int64"])
 def test_numpy_arrays_follow_another_library(lib, dtype, kind):
     array, plain = lib.array([1, 2, 3], dtype), np.array([3, 2, 1], kind)[::-1]
@@ -107,10 +107,8 @@ def test_to_dense_keeps_signs_and_broadcasts(lib, dtype):
     np.testing.assert_array_equal(matrices, [reference.dense(row, b) for row in a])
 
 
-@pytest.mark.only("numpy", "jax", "torch")
-@pytest.mark.parametrize(
-    "name", ["weights", "eigenvectors", "two spectra", "round trip", "pin"]
-)
+@only("numpy", "jax", "torch", reason="the others have no kernels of their own")
+@pytest.mark.parametrize("name", ["weights", "eigenvectors", "two spectra", "trid2diag", "pin"])
 def test_the_same_with_kernels_off(lib, monkeypatch, name):
     function, batch = entry_points.ALL[name], entry_points.values(2, 3, 3)
     expected = lib.call(function, batch)

@@ -5,6 +5,7 @@ import types
 import numpy as np
 import pytest
 
+import diag2trid as package
 import families
 import reference
 from diag2trid import (
@@ -18,9 +19,8 @@ from diag2trid import (
     schmeisser,
     trid2diag,
 )
+from marks import foreign, only
 from reference import assert_close
-
-pytestmark = pytest.mark.typeless
 
 BAD_VALUES = [
     *[("eigenvalues", x) for x in (np.nan, np.inf, -np.inf)],
@@ -87,6 +87,35 @@ def test_repeats(lib, dtype, function):
     assert ("rounding to float32" in str(error.value)) == (dtype == "float32")
 
 
+@only("jax", "torch", reason="the others have no bfloat16")
+def test_repeats_in_half_precision_name_that_type_and_the_ways_out(lib):
+    for name in "bfloat16", "float16":
+        x = lib.xp.asarray(lib.array([1, 1.0001, 2]), dtype=getattr(lib.xp, name))
+        with pytest.raises(
+            ValueError, match=f"to {name} may .* autocast.* size=2.* check=False"
+        ):
+            diag2trid(x)
+
+
+def test_a_test_matrix_with_repeats_is_pointed_to_check_false(lib):
+    eigenvalues = np.array([1] + [1e-15] * 49)
+    with pytest.raises(ValueError, match="check=False for a reduced matrix"):
+        lib.call(diag2trid_bands, eigenvalues)
+    reference.assert_spectrum(lib.call(diag2trid_bands, eigenvalues, check=False), eigenvalues)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in package.__all__ if name.islower() and name != "show_config"]
+)
+def test_a_forgotten_star(lib, name):
+    x, function = lib.array([1, 2]), getattr(package, name)
+    for kind in package.Bands, package.Bidiagonal, package.Spectrum:
+        with pytest.raises(TypeError, match=rf"whole {kind.__name__}.* {name}\(\*result\)"):
+            function(kind(x, x))
+    with pytest.raises(TypeError, match=r"\*\*result._asdict"):
+        function(package.LogSpectrum(x, x))
+
+
 def test_zeros_of_both_signs_are_a_repeat(lib):
     with pytest.raises(ValueError, match="is repeated"):
         lib.call(diag2trid, [0.0, 1, -0.0])
@@ -116,7 +145,7 @@ def test_wrong_kinds_of_array(lib, kind, message, check):
         diag2trid(right, wrong, check=check)
 
 
-@pytest.mark.only("strict", "jax", "torch", "dask")
+@foreign
 def test_two_libraries(lib):
     class Other:
         """An array of a library that has nothing else."""

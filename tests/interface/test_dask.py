@@ -12,7 +12,7 @@ from diag2trid import diag2trid_bands, trid2diag
 from reference import assert_close, assert_same
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_nothing_is_computed_until_asked(name):
     started = []
     with Callback(start=started.append):

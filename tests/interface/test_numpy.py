@@ -1,10 +1,8 @@
 """What only NumPy sees: plain Python input, pandas, SciPy, and the bare import."""
 
-import pickle
 import types
 from decimal import Decimal
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,13 +13,8 @@ import diag2trid as package
 import families
 import reference
 from diag2trid import diag2trid, diag2trid_bands, from_two_spectra, trid2diag
-from diag2trid._algorithms.core.chase import Chase
-from diag2trid._algorithms.plain import EagerBackend
-from diag2trid._algorithms.to_spectrum.sturm import BOUND, Search
-from diag2trid._backends.numpy import NAMESPACE, NumPyBackend
-from diag2trid._kernels import ufuncs
 from processes import python
-from reference import assert_close, assert_same
+from reference import assert_close
 
 
 @pytest.mark.parametrize(
@@ -101,80 +94,6 @@ def test_import_loads_no_framework():
     assert python(code) == "set()"
 
 
-PRINT_ALL = """
-    import warnings, diag2trid
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for dtype in "float64", "float32", "float64":
-            matrix = diag2trid.diag2trid(__import__("numpy").array([10, 20], dtype))
-            assert matrix.round(4).tolist() == [[15, 5], [5, 15]]
-            diag2trid.trid2diag(range(100), range(99))
-        diag2trid.show_config()
-    print(len(caught), "warnings", *(warning.message for warning in caught))
-"""
-
-
-def test_a_broken_numba_warns_once_and_is_explained(tmp_path):
-    (tmp_path / "numba.py").write_text("raise SystemError('built for another NumPy')")
-    output = python(PRINT_ALL, PYTHONPATH=tmp_path, DIAG2TRID_KERNELS="auto")
-    assert (
-        "NumPy on cpu: NumPy ufuncs (not Numba: SystemError: built for another NumPy)" in output
-    )
-    assert "1 warnings diag2trid cannot use its fast loops (Numba)" in output
-
-
-def test_show_config(lib, capsys, monkeypatch):
-    package.show_config()
-    loops = (
-        "Numba" if "numba" in lib.tags else "NumPy ufuncs (not Numba: numba is not installed)"
-    )
-    lines = capsys.readouterr().out.splitlines()
-    assert {f"numpy {np.__version__}", f"NumPy on cpu: {loops}"} <= set(lines)
-    monkeypatch.setenv("DIAG2TRID_KERNELS", "off")
-    package.show_config()
-    assert "NumPy on cpu: plain array code (kernels are off)" in capsys.readouterr().out
-
-
-def test_with_kernels_off_numba_is_not_even_imported():
-    code = "import sys, diag2trid; diag2trid.trid2diag(*diag2trid.persymmetric([1, 2, 4]))"
-    assert python(f"{code}; print('numba' in sys.modules)", DIAG2TRID_KERNELS="off") == "False"
-
-
-@pytest.mark.parametrize(("n", "size"), [(1, 1), (40, 40), (40, 7)])
-def test_the_tape_gives_the_bits_of_the_step(monkeypatch, dtype, step, n, size):
-    monkeypatch.setattr(ufuncs.chase, "CACHED_ROWS", 4 * size)
-    nodes = families.separated(2, 5, n).astype(dtype)
-    amplitudes, rescales = (
-        families.moderate_weights(2, 5, n, seed=s).astype(dtype) for s in (1, 2)
-    )
-    amplitudes[1, 2, ::3], amplitudes[1, 3] = 0, np.finfo(dtype).tiny ** 0.7
-    loop, measure = Chase(step, size), (nodes, amplitudes, rescales)
-    with np.errstate(under="ignore"):
-        expected = EagerBackend(NAMESPACE).plain(loop, *measure)
-    assert_same(ufuncs.run(loop, measure, None), expected)
-
-
-@pytest.mark.parametrize("dense", [0, 256])
-def test_newtons_steps_end_on_the_float_that_bisection_finds(monkeypatch, dtype, dense):
-    monkeypatch.setattr(ufuncs.rows, "DENSE", dense)
-    grades = np.finfo(dtype).eps ** (np.arange(21) / 8)
-    matrices = [families.wilkinson_bands(10), families.hermite_bands(21), (-grades, grades[1:])]
-    matrices += [(np.arange(21) % 2, np.finfo(dtype).tiny ** np.linspace(0.4, 0.6, 20))]
-    a, b = (np.array(x, dtype) / 10 for x in zip(*matrices, strict=True))
-    zeros = np.zeros_like(a)
-    arrays = (
-        a,
-        np.c_[zeros[:, 0], b],
-        zeros,
-        zeros + np.arange(21, dtype=dtype),
-        zeros - BOUND,
-        zeros + BOUND,
-    )
-    with np.errstate(all="ignore"):
-        expected = EagerBackend(NAMESPACE).plain(Search(), *arrays)
-    assert_same(NumPyBackend(NAMESPACE).run(Search(), *arrays), expected)
-
-
 EXTENDED = pytest.mark.skipif(
     np.finfo(np.longdouble).maxexp < 2000, reason="it is float64 here"
 )
@@ -223,26 +142,6 @@ def test_a_library_from_before_the_standard_that_we_need():
         TypeError, match=r"mlx.core does not implement the array API of 2024.12"
     ):
         diag2trid(Old())
-
-
-@pytest.mark.parametrize(
-    ("name", "kind", "values"),
-    [
-        ("bands_v1", package.Bands, ([15, 15], [5])),
-        ("spectrum_v1", package.Spectrum, ([10, 20], [0.5, 0.5])),
-        ("log_spectrum_v2", package.LogSpectrum, ([10, 20], np.log([0.5, 0.5]))),
-        ("bidiagonal_v2", package.Bidiagonal, (np.sqrt([2.5, 1.6]), np.sqrt([0.9]))),
-    ],
-)
-def test_pickles_of_earlier_releases(name, kind, values):
-    stored = pickle.loads((Path(__file__).parents[1] / f"stored/{name}.pickle").read_bytes())
-    assert type(stored) is kind
-    assert_close(stored, values, 4, scale=20)
-    if kind is package.Bidiagonal:
-        assert_close(scipy.linalg.svdvals(stored.to_dense()), [2, 1], 8)
-        return
-    bands = stored if kind is package.Bands else diag2trid_bands(**stored._asdict())
-    assert_close(bands.to_dense(), [[15, 5], [5, 15]], 4, scale=20)
 
 
 @pytest.mark.parametrize("function", [package.schmeisser, package.schmeisser_exact])

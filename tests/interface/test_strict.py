@@ -7,7 +7,7 @@ import entry_points
 from diag2trid import diag2trid
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_single_precision_needs_no_double(name):
     device = xp.Device("no_float64")  # on "no_x64", the library's own argsort raises
     for dtype in xp.float32, xp.int32:

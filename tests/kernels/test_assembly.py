@@ -1,5 +1,6 @@
 """Every GPU kernel compiled for real GPUs, as it is really launched. That needs no GPU."""
 
+import itertools
 import re
 import subprocess
 
@@ -13,6 +14,7 @@ from diag2trid._algorithms.core.loops import Adjoint, Fold
 from diag2trid._algorithms.to_spectrum.sturm import Search
 from diag2trid._kernels.gpu import launch
 from loops import RECURRENCES, STEPS
+from marks import full
 
 CASES = {"search": (Search(), 6, 0)}  # the loop, how many operands it has, and its tile
 for key, step in STEPS.items():
@@ -41,12 +43,18 @@ def compiled(monkeypatch):
     return capture
 
 
-@pytest.mark.parametrize(
-    ("precision", "target"),
-    [(x, y) for x in ("float32", "float64") for y in ("sm_80", "gfx942")]
-    + [("float32", "sm_90")],
-)
-@pytest.mark.parametrize("name", CASES)
+def builds():
+    """The default run has each kernel once for each vendor. Tiles and types take turns."""
+    for turn, name in enumerate(CASES):
+        precisions = ["float32", "float64"][:: (-1) ** turn]
+        usual = list(zip(precisions, ["sm_80", "gfx942"], strict=True))
+        kernel, tile = name.rstrip(" 012"), CASES[name][2]
+        chosen = kernel == name or tile == len(kernel) % 3
+        for build in itertools.product(precisions, driver.TARGETS):
+            yield pytest.param(name, *build, marks=[] if chosen and build in usual else full)
+
+
+@pytest.mark.parametrize(("name", "precision", "target"), list(builds()))
 def test_no_spill_and_no_approximation(compiled, tmp_path, precision, name, target):
     assembly = compiled(*CASES[name], precision, target).asm
     divides = not re.search("TWIST|HALF|SIZED", name)
@@ -69,7 +77,14 @@ def test_no_spill_and_no_approximation(compiled, tmp_path, precision, name, targ
     assert ".ftz" not in ptx
 
 
-@pytest.mark.parametrize("name", ["GIVENS 1", "adjoint GIVENS 1", "adjoint HALF", "search"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "GIVENS 1",
+        *(pytest.param(x, marks=full) for x in ("adjoint GIVENS 1", "adjoint HALF")),
+        "search",
+    ],
+)
 def test_another_shape_is_the_same_program(compiled, name):
     shapes = (1, 16), (3, 7), (32, 1000)
     assert (

@@ -13,6 +13,7 @@ import entry_points
 import families
 from diag2trid import _kernels
 from diag2trid._kernels import compiling
+from marks import sample
 from processes import python
 from reference import assert_same
 
@@ -56,22 +57,23 @@ def test_the_setting_has_no_fall_back(tmp_path):
     assert python(code, PYTHONPATH=tmp_path) == "built for another NumPy"
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@sample
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_the_switch_changes_no_bit(monkeypatch, dtype, name):
     x = entry_points.values(3, 5).astype(dtype)
-    compiled = entry_points.ALL[name](x)
+    expected = entry_points.ALL[name](x)
     monkeypatch.setattr(_kernels, "_found", {})
     monkeypatch.setitem(_kernels._CANDIDATES, ("numpy", "cpu"), (_kernels.UFUNCS,))
-    assert_same(entry_points.ALL[name](x), compiled)
+    assert_same(entry_points.ALL[name](x), expected)
 
 
 def test_nor_on_the_way_back_from_clusters(monkeypatch, dtype):
     matrices = families.seeded_matrices(24, dtype, 0).values()
     bands = [np.array(x) for x in zip(*matrices, strict=True)]
-    compiled = package.trid2diag(*bands)
+    expected = package.trid2diag(*bands)
     monkeypatch.setattr(_kernels, "_found", {})
     monkeypatch.setitem(_kernels._CANDIDATES, ("numpy", "cpu"), (_kernels.UFUNCS,))
-    assert_same(package.trid2diag(*bands), compiled)
+    assert_same(package.trid2diag(*bands), expected)
 
 
 @pytest.mark.parametrize("terminal", [True, False])
@@ -177,32 +179,30 @@ def test_a_cache_that_is_read_only_or_cannot_be(copy, tmp_path):
 
 
 def upgrade(copy):
-    """Code that changes a kernel's file, so that it sorts the other way."""
+    """Code that adds a line to every file of the package."""
     return f"""
         import pathlib
-        file = pathlib.Path({str(copy / "_kernels/cpu/sort.py")!r})
-        file.write_text(file.read_text().replace("bool(x[i] < x[j])", "bool(x[i] > x[j] + 0)"))
+        for file in pathlib.Path({str(copy)!r}).rglob("*.py"):
+            file.write_bytes(file.read_bytes() + b"RELEASE = 2")
     """
 
 
 @posix
 def test_an_upgrade_after_the_import_and_then_a_full_disk(copy, tmp_path):
+    """What the old code compiles must not be taken for the new code's."""
     places = {"PYTHONPATH": copy.parent, "NUMBA_CACHE_DIR": tmp_path}
-    old = f"{SORT}\n        import diag2trid._kernels.cpu.loops{upgrade(copy)}"
-    assert python(f"{old}\n        print(sort())", **places) == "[2, 0, 1]"
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    for before in full, "pass":
-        code = f"{SORT}\n        {before}\n        print(sort())"
-        assert python(code, PYTHONDONTWRITEBYTECODE=1, **places) == "[1, 0, 2]"
+    loaded = "\n        from diag2trid._kernels.cpu import loops"
+    assert python(loaded + upgrade(copy) + COMPILATIONS, **places) == "1"
+    no_room = "\n        import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    for before in no_room, "":
+        assert python(before + COMPILATIONS, PYTHONDONTWRITEBYTECODE=1, **places) == "1"
 
 
 def test_an_upgrade_of_a_zip(copy, tmp_path):
-    def run():
+    def compilations():
         archive = shutil.make_archive(tmp_path / "package", "zip", copy.parent)
-        return python(
-            f"{SORT}\n        print(sort())", PYTHONPATH=archive, NUMBA_CACHE_DIR=tmp_path
-        )
+        return python(COMPILATIONS, PYTHONPATH=archive, NUMBA_CACHE_DIR=tmp_path)
 
-    assert run() == "[2, 0, 1]"
+    assert compilations() == "1"
     python(upgrade(copy))
-    assert run() == "[1, 0, 2]"
+    assert compilations() == "1"

@@ -23,6 +23,7 @@ from diag2trid._backends.numpy import NAMESPACE
 from diag2trid._backends.torch.backend import TorchBackend
 from diag2trid._kernels import gpu
 from diag2trid._kernels.gpu import formulas, launch
+from marks import cpu, full, large, only
 from processes import python
 from reference import assert_close, assert_same
 
@@ -68,7 +69,7 @@ def with_and_without(lib, monkeypatch, function, *inputs, **options):
 
 
 @pytest.mark.parametrize(
-    "name", ["givens", "persymmetric", "round trip", "bidiagonal", "precise", "pin"]
+    "name", ["givens", "persymmetric", "trid2diag", "bidiagonal", "precise", "pin"]
 )
 def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype, name):
     function, x = entry_points.ALL[name], entry_points.values(2, 4)
@@ -87,7 +88,8 @@ SHAPES = [  # a tile, then batch, n and size, none of them a multiple of it
 WIDE = [(1, 2, 35, 35), (1, 1, 70, 3), (2, 1, 259, 17)]
 
 
-@pytest.mark.large
+@full
+@large
 @pytest.mark.parametrize(("tile", "batch", "n", "size"), WIDE)
 def test_each_tile_at_its_true_width(lib, dtype, tile, batch, n, size):
     test_each_tile_has_the_bits_of_numpy(lib, dtype, GIVENS, tile, batch, n, size)
@@ -129,7 +131,7 @@ def test_a_batch_in_chunks_changes_no_bit(lib, monkeypatch, launches):
 
 @pytest.mark.parametrize("warp", [32, 64])
 @pytest.mark.parametrize("shape", [(65_536, 256), (2**20, 32), (64, 4000)])
-@pytest.mark.large
+@large
 def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
     def note(kernel, programs, threads, *args, **_):
         sizes.append(sum(x.nbytes for x in args if torch.is_tensor(x)))
@@ -142,7 +144,7 @@ def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
     assert 2**28 < max(sizes) < 1.05 * 2**30
 
 
-@pytest.mark.large
+@large
 def test_the_tile_suits_the_shape():
     thread, warp, block = launch.tiles(32)
     shapes = [(100_000, 16, 16), (1024, 64, 64), (2, 4000, 4000), (1, 10**6, 50)]
@@ -180,7 +182,7 @@ def test_the_way_back_in_a_cluster_and_with_padding(lib, dtype):
 
 @pytest.mark.parametrize("shape", [(0, 3), (2, 1)])
 def test_smallest_shapes(lib, shape):
-    matrices = lib.call(entry_points.ALL["round trip"], np.full(shape, 2.5))
+    matrices = lib.call(entry_points.ALL["trid2diag"], np.full(shape, 2.5))
     np.testing.assert_array_equal(matrices, np.full((*shape, shape[-1]), 2.5))
 
 
@@ -233,7 +235,7 @@ def test_few_operations_whatever_n_is(lib, monkeypatch, n):
     assert len(seen.names) <= 70
 
 
-@pytest.mark.parametrize("name", ["round trip", "persymmetric", "two spectra", "pin"])
+@pytest.mark.parametrize("name", ["trid2diag", "persymmetric", "two spectra", "pin"])
 def test_nor_do_the_other_gradients_grow_in_proportion(lib, monkeypatch, name):
     def count(n):
         with Operations() as seen:
@@ -258,7 +260,7 @@ def test_an_unchecked_call_reads_nothing(lib):
     assert "_local_scalar_dense" not in seen.names
 
 
-@pytest.mark.only("cuda")
+@only("cuda", reason="it needs a real GPU")
 def test_a_cuda_graph_captures_an_unchecked_call(lib):
     x, graph = lib.array(families.separated(8, 40)), torch.cuda.CUDAGraph()
     diag2trid_bands(x, check=False)
@@ -358,7 +360,7 @@ def test_an_old_triton_gets_the_plain_code_without_a_warning(
     )
 
 
-@pytest.mark.only("cpu")
+@cpu
 def test_cpu_tensors_need_the_interpreter():
     code = """
         import torch, diag2trid

@@ -15,15 +15,16 @@ import families
 from diag2trid import diag2trid_bands, trid2diag
 from diag2trid._kernels.cpu import xla
 from diag2trid._kernels.cpu.xla import structs
+from marks import cpu, full, sample
 from processes import python
 from reference import assert_close
 
-pytestmark = pytest.mark.only("cpu")
+pytestmark = cpu
 
 RENAMED = "using XLA_FFI_Extension_Base = decltype(XLA_FFI_Metadata_Extension::extension_base);"
 
 
-@pytest.mark.sample
+@sample
 def test_the_structs_are_those_of_jaxlibs_header(tmp_path):
     """The C compiler is the judge; only this test needs one."""
     claims = [
@@ -59,7 +60,7 @@ FUNCTIONS = {"chase": diag2trid_bands, "way back": lambda x: trid2diag(x, x[...,
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-@pytest.mark.sample
+@sample
 def test_value_and_gradient_are_custom_calls_that_agree_with_lax(lib, monkeypatch, name):
     def run():
         program = jax.jit(jax.value_and_grad(total(FUNCTIONS[name]))).lower(x)
@@ -77,7 +78,7 @@ def test_value_and_gradient_are_custom_calls_that_agree_with_lax(lib, monkeypatc
 
 
 @pytest.mark.parametrize("shape", [(2000,), (300, 64)])
-@pytest.mark.sample
+@sample
 def test_on_xlas_threads(lib, shape):
     x = families.separated(*shape).astype(lib.default_float)
     assert_close(lib.call(jax.jit(diag2trid_bands), x), diag2trid_bands(x), 0)
@@ -99,7 +100,7 @@ def test_third_derivatives(lib):
 
 
 def test_a_program_for_an_accelerator_has_no_custom_call(lib):
-    traced = jax.jit(jax.grad(total(entry_points.ALL["round trip"]))).trace(jnp.ones(4))
+    traced = jax.jit(jax.grad(total(entry_points.ALL["trid2diag"]))).trace(jnp.ones(4))
     assert "@diag2trid" not in traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
@@ -122,7 +123,6 @@ PREAMBLE = """
 """
 
 
-@pytest.mark.sample
 def test_the_persistent_cache_and_an_exit_with_work_still_queued(tmp_path):
     code = f"""{PREAMBLE}
         hits = []
@@ -142,8 +142,10 @@ def test_the_persistent_cache_and_an_exit_with_work_still_queued(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("xla.structs.MAJOR = 7", "of XLA's interface has not been tested"),
-        ("xla.HEADER = xla.HEADER / 'gone'", "NotADirectoryError"),
+        pytest.param(
+            "xla.structs.MAJOR = 7", "of XLA's interface has not been tested", marks=full
+        ),
+        pytest.param("xla.HEADER = xla.HEADER / 'gone'", "NotADirectoryError", marks=full),
         ("xla._attributes = lambda *_: {}", "diag2trid cannot run this call"),
     ],
 )
@@ -186,7 +188,6 @@ def test_running_out_of_memory_is_an_exception():
     assert "RESOURCE_EXHAUSTED: diag2trid could not allocate" in python(code)
 
 
-@pytest.mark.sample
 def test_a_first_call_from_a_thread_that_outlives_the_main_one():
     code = f"""{PREAMBLE}
         import threading

@@ -1,8 +1,8 @@
 """Answers that owe nothing to the package, and the measures of error."""
 
-import decimal
 import math
 
+import gmpy2
 import mpmath
 import numpy as np
 import scipy.linalg
@@ -89,6 +89,22 @@ def eigenvalue_error(bands, eigenvalues):
     return np.abs(found - np.sort(given)).max() / (np.abs(given).max() or 1)
 
 
+def fine_eigenvalue_error(bands, x):
+    """The same in roundings, for eigenvalues well apart, and free of the error of bisection.
+
+    It is one Newton step on the determinant from each x, in extended precision.
+    """
+    (a, b), points = (y.astype(np.longdouble) for y in bands), x.astype(np.longdouble)
+    pivot, slope, total = np.ones_like(points), 0, 0
+    for entry, link in zip(a, np.r_[0, b], strict=True):
+        coupling = link**2 / pivot
+        pivot = entry - points - coupling
+        pivot[pivot == 0] = 1e-40
+        slope = (coupling * slope - 1) / pivot
+        total = total + slope
+    return float(np.abs(1 / total).max() / np.abs(x).max() / np.finfo(float).eps)
+
+
 def assert_spectrum(bands, eigenvalues):
     bound = (10 + 4 * len(eigenvalues) ** 0.5) * np.finfo(bands[0].dtype).eps
     assert eigenvalue_error(bands, eigenvalues) <= bound
@@ -121,12 +137,12 @@ def assert_same(actual, expected):
 def precise_rule(a, b, digits=60, rounded=True):
     """The eigenvalues and log-weights of an unreduced matrix without clusters.
 
-    Newton's method in `decimal` polishes LAPACK's bisection, and the weights are
+    Newton's method in `mpfr` polishes LAPACK's bisection, and the weights are
     Christoffel's numbers. A vector that decays by k digits needs 2k more.
     """
-    with decimal.localcontext(prec=digits):
+    with gmpy2.context(precision=round(digits * math.log2(10))):
         x = scipy.linalg.eigvalsh_tridiagonal(a, b, lapack_driver="stebz", tol=1e-300)
-        x, a, b = (np.array([decimal.Decimal(float(v)) for v in y]) for y in (x, a, [*b, 1]))
+        x, a, b = (np.array([gmpy2.mpfr(float(v)) for v in y]) for y in (x, a, [*b, 1]))
         for _ in range(math.ceil(math.log2(digits / 10)) + 1):
             before, p, slope_before, slope, total = 0, x * 0 + 1, 0, 0, 0
             for diagonal, above, below in zip(a, [0, *b], b, strict=False):
@@ -134,7 +150,7 @@ def precise_rule(a, b, digits=60, rounded=True):
                 slope_before, slope = slope, (p + gap * slope - above * slope_before) / below
                 before, p = p, (gap * p - above * before) / below
             x = x - p / slope
-        logs = np.array([-t.ln() for t in total])
+        logs = np.array([-gmpy2.log(t) for t in total])
         return (x.astype(float), logs.astype(float)) if rounded else (x, logs)
 
 

@@ -12,6 +12,7 @@ import entry_points
 import families
 import reference
 from diag2trid import diag2trid_bands, trid2diag
+from marks import cpu, float64, full, sample
 from reference import assert_close
 
 
@@ -19,13 +20,6 @@ def loss(eigenvalues, weights=None, **options):
     """Σ λ², by way of the matrix."""
     a, b = diag2trid_bands(eigenvalues, weights, **options)
     return (a**2).sum() + 2 * (b**2).sum()
-
-
-@pytest.mark.parametrize("name", entry_points.NAMES)
-@pytest.mark.typeless
-def test_jit_of_vmap(lib, name):
-    function, batch = entry_points.ALL[name], entry_points.values(2, 3)
-    assert_close(lib.call(jax.jit(jax.vmap(function)), batch), function(batch), 1000)
 
 
 def test_values_are_not_checked_under_a_trace(lib):
@@ -42,7 +36,6 @@ def test_only_the_weights_are_traced(lib):
         assert_close((a[1], b[1]), reference.paper(eigenvalues, weights[1]), 30)
 
 
-@pytest.mark.typeless
 def test_the_program_does_not_grow(method):
     def lines(n):
         function = jax.grad(functools.partial(loss, method=method))
@@ -52,7 +45,7 @@ def test_the_program_does_not_grow(method):
     assert lines(20_000) <= 1.05 * lines(1000)
 
 
-@pytest.mark.sample
+@sample
 def test_an_eager_call_compiles_once_a_shape(lib, method, caplog):
     first, second = (lib.array(families.uniform(11, seed=seed)) for seed in (0, 1))
     with jax.log_compiles():
@@ -72,11 +65,7 @@ def test_gradient_descent_inside_scan(lib, method):
     assert_close(lib.call(descend, eigenvalues), eigenvalues / 8, 30)
 
 
-def test_hessian(lib):
-    assert_close(lib.call(jax.jit(jax.hessian(loss)), [-1, 0, 1]), 2 * np.eye(3), 100)
-
-
-@pytest.mark.typeless
+@pytest.mark.parametrize("method", ["givens", pytest.param("householder", marks=full)])
 def test_no_nan_on_the_way(lib, method):
     function = jax.grad(functools.partial(loss, method=method, size=2), (0, 1))
     with jax.debug_nans(True), jax.disable_jit():
@@ -84,14 +73,13 @@ def test_no_nan_on_the_way(lib, method):
     assert_close(found, [-2, 0, 2], 30)
 
 
-@pytest.mark.parametrize("name", ["givens", "round trip", "two spectra", "persymmetric"])
-@pytest.mark.typeless
+@pytest.mark.parametrize("name", ["givens", "trid2diag", "two spectra", "persymmetric"])
 def test_order_one_without_jit(lib, name):
     with jax.disable_jit():
         assert_close(lib.call(entry_points.ALL[name], [7]), [[7]], 0)
 
 
-@pytest.mark.only("cpu")
+@cpu
 def test_weights_that_xla_flushes_to_zero(lib):
     with pytest.raises(ValueError, match=r"subnormal.* flushe.* log_weights"):
         lib.call(diag2trid_bands, *np.polynomial.hermite.hermgauss(55), dtype="float32")
@@ -99,7 +87,7 @@ def test_weights_that_xla_flushes_to_zero(lib):
         lib.call(diag2trid_bands, [1e-42, 2e-42, 1], dtype="float32")
 
 
-@pytest.mark.typeless
+@sample
 def test_reverse_mode_stores_little():
     def words(n):
         spec = jax.ShapeDtypeStruct((n,), jnp.float32)
@@ -123,7 +111,7 @@ def test_numpy_constants_in_a_closure_and_as_arguments(lib):
     assert_close(lib.numpy(jax.grad(loss)(eigenvalues, weights)), 2 * eigenvalues, 100)
 
 
-@pytest.mark.only("float64")
+@float64
 def test_weak_types_give_way(lib):
     single = lib.array([1, 2, 4], "float32")
     for function in diag2trid_bands, jax.jit(diag2trid_bands):
@@ -139,7 +127,7 @@ def test_weak_types_give_way(lib):
     assert diag2trid_bands(jnp.full(1, 2.0)).diagonal.dtype == "float64"
 
 
-@pytest.mark.parametrize("name", ["weights", "round trip"])
+@pytest.mark.parametrize("name", ["weights", "trid2diag"])
 def test_checkify_of_the_users_own_checks(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(4)
     error, matrix = jax.jit(checkify.checkify(function, checkify.user_checks))(lib.array(x))
@@ -147,15 +135,14 @@ def test_checkify_of_the_users_own_checks(lib, name):
     assert_close(lib.numpy(matrix), function(x), 1000)
 
 
+@sample
 @pytest.mark.parametrize("shape", [(40_000, 128), (4096, 32), (3, 10_000)])
-@pytest.mark.typeless
 def test_memory_stays_within_twenty_times_the_input(shape):
     spec = jax.ShapeDtypeStruct(shape, jnp.float32)
     memory = jax.jit(diag2trid_bands).lower(spec).compile().memory_analysis()
     assert memory.temp_size_in_bytes <= 20 * memory.argument_size_in_bytes
 
 
-@pytest.mark.typeless
 def test_the_way_back_holds_no_dense_matrix():
     def words(function):
         bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (4000, 3999))
@@ -167,8 +154,7 @@ def test_the_way_back_holds_no_dense_matrix():
     assert words(jax.grad(lambda *x: jnp.dot(*trid2diag(*x)))) < 100 * 4000**1.5
 
 
-@pytest.mark.parametrize("name", ["round trip", "two spectra", "pin", "moments", "bidiagonal"])
-@pytest.mark.typeless
+@pytest.mark.parametrize("name", ["trid2diag", "two spectra", "pin", "moments", "bidiagonal"])
 def test_valid_input_passes_debug_nans(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(2, 3)
     with jax.debug_nans(True):

@@ -23,11 +23,11 @@ from diag2trid import (
     persymmetric,
     trid2diag,
 )
+from marks import cpu, full
 from processes import finish, start
 from reference import assert_close
 
 COLLECTIVE = "all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter"
-cpu = pytest.mark.only("cpu")
 set_mesh = getattr(jax, "set_mesh", None) or jax.sharding.use_mesh  # its name in JAX 0.7.0
 
 
@@ -39,8 +39,7 @@ def with_gradient(function):
     return both
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
-@pytest.mark.loop_free
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_export(name):
     function = jax.jit(with_gradient(entry_points.ALL[name]))
     spec = jax.ShapeDtypeStruct((2, 5), jnp.float32)
@@ -49,7 +48,9 @@ def test_export(name):
     assert "custom_call @diag2trid" not in text
     products = re.findall(r"stablehlo.dot_general.*", text)
     assert all("precision = [HIGHEST, HIGHEST]" in product for product in products)
-    assert bool(products) == (name in ("householder", "reflected vectors", "round trip"))
+    assert bool(products) == (
+        name in ("householder", "reflected vectors", "trid2diag", "log spectrum")
+    )
     if not jax.config.jax_enable_x64:
         assert not re.search(r"[<x]f64>", text)
 
@@ -82,8 +83,9 @@ def test_the_result_stays_on_its_device(lib):
 
 @cpu
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit, AxisType.Manual])
-@pytest.mark.parametrize("name", ["givens", "householder", "trid2diag"])
-@pytest.mark.sample
+@pytest.mark.parametrize(
+    "name", ["givens", pytest.param("householder", marks=full), "trid2diag"]
+)
 def test_a_sharded_batch_stays_sharded(lib, name, kind):
     def build(x):
         if name == "trid2diag":
@@ -102,6 +104,8 @@ def test_a_sharded_batch_stays_sharded(lib, name, kind):
     assert not re.search(COLLECTIVE, program.as_text())
     assert all(x.sharding.is_equivalent_to(sharding, x.ndim) for x in results)
     assert_close(np.asarray(results[0]), build(values), 50)
+    expected = lib.call(jax.jit(with_gradient(build)), values)[1]
+    assert_close(np.asarray(results[1]), expected, 200, scale=np.abs(expected).max())
 
 
 @cpu
@@ -113,13 +117,25 @@ def test_other_entry_points_need_no_collective(lib, name):
     assert program.output_shardings.is_equivalent_to(batch.sharding, 3)
 
 
-@pytest.mark.parametrize("name", ["givens", "weights", "two spectra", "round trip"])
-@pytest.mark.loop_free
+@pytest.mark.parametrize("name", ["givens", "weights", "two spectra", "trid2diag"])
 def test_export_with_a_symbolic_batch(lib, name):
     function, x = entry_points.ALL[name], entry_points.values(3, 4)
     spec = jax.ShapeDtypeStruct(jax.export.symbolic_shape("b, 4"), lib.default_float)
     exported = jax.export.export(jax.jit(function))(spec)
     assert_close(lib.numpy(exported.call(lib.array(x))), function(x), 1000)
+
+
+@pytest.mark.parametrize("name", ["givens", "persymmetric", "trid2diag", "pin"])
+def test_a_symbolic_order_is_said_not_to_be_served(name):
+    spec = jax.ShapeDtypeStruct(jax.export.symbolic_shape("2, n"), jnp.float32)
+    with pytest.raises(ValueError, match="Only the batch axes may be symbolic"):
+        jax.export.export(jax.jit(entry_points.ALL[name]))(spec)
+
+
+def test_to_dense_takes_a_symbolic_order():
+    spec = jax.ShapeDtypeStruct(jax.export.symbolic_shape("m + 2"), jnp.float32)
+    exported = jax.export.export(jax.jit(lambda x: Bands(x, x[1:]).to_dense()))(spec)
+    assert exported.call(np.float32([1, 2, 3])).tolist() == [[1, 2, 0], [2, 2, 3], [0, 3, 3]]
 
 
 def explicitly_sharded(lib, values):

@@ -1,7 +1,6 @@
 """PyTorch's autograd, modes and devices."""
 
 import functools
-import inspect
 
 import numpy as np
 import pytest
@@ -12,12 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands
-from diag2trid._algorithms.core.chase import Chase
-from diag2trid._algorithms.core.loops import Fold
-from diag2trid._algorithms.to_matrix.givens import GIVENS
-from diag2trid._backends.torch.autograd import PLAIN
-from diag2trid._backends.torch.backend import TorchBackend
-from loops import fold_operands
+from marks import cpu, float64, full, sample
 from processes import python
 from reference import assert_close, assert_same
 
@@ -27,8 +21,8 @@ def loss(eigenvalues, weights=None, **options):
     return diag2trid(eigenvalues, weights, **options).square().sum()
 
 
-@pytest.mark.only("float64")
-@pytest.mark.parametrize("name", ["weights", "log_weights"])
+@float64
+@pytest.mark.parametrize("name", ["weights", pytest.param("log_weights", marks=full)])
 def test_gradcheck(lib, method, name):
     def function(eigenvalues, weights):
         return diag2trid_bands(eigenvalues, **{name: weights}, method=method)
@@ -41,41 +35,6 @@ def test_gradcheck(lib, method, name):
     assert torch.autograd.gradgradcheck(
         function, inputs, check_fwd_over_rev=True, check_batched_grad=True, fast_mode=True
     )
-
-
-@pytest.mark.parametrize(
-    ("shape", "size"), [((1,), 1), ((2,), 1), ((150,), 150), ((150,), 4), ((11, 30), 30)]
-)
-def test_the_adjoint_is_what_plain_autodiff_gives(lib, dtype, smooth_step, shape, size):
-    nodes = families.separated(*shape) + (
-        not smooth_step.shifts
-    )  # singular values are positive
-    values = nodes, families.moderate_weights(*shape)
-    inputs = [lib.array(x, dtype).requires_grad_() for x in values]
-    rescales = lib.array(families.moderate_weights(*shape, seed=2) ** 0.1, dtype)
-    bars = [lib.array(families.separated(*shape[:-1], smooth_step.row * size), dtype)]
-    assert_adjoint(lib, Chase(smooth_step, size), inputs, [rescales], bars, 30 * shape[-1])
-
-
-def assert_adjoint(lib, loop, inputs, fixed, bars, units):
-    def gradient(backend):
-        pairs = zip(backend.run(loop, *inputs, *fixed), bars, strict=True)
-        total = sum((y * bar).sum() for y, bar in pairs)
-        return tuple(map(lib.numpy, torch.autograd.grad(total, inputs, materialize_grads=True)))
-
-    for found, expected in zip(gradient(TorchBackend()), gradient(PLAIN), strict=True):
-        assert_close(found, expected, units, scale=np.abs(expected).max())
-
-
-@pytest.mark.parametrize(("n", "m"), [(1, 1), (9, 70)])
-def test_the_adjoints_of_the_recurrences_too(lib, dtype, smooth_recurrence, n, m):
-    loop = Fold(smooth_recurrence)
-    operands, bars = (
-        [lib.array(x, dtype) for x in xs]
-        for xs in fold_operands(smooth_recurrence, 3, n, m, dtype)
-    )
-    inputs = [x.requires_grad_() for x in operands[: loop.active()]]
-    assert_adjoint(lib, loop, inputs, operands[loop.active() :], bars, 200)
 
 
 def test_backward_twice_and_forward_mode(lib, method):
@@ -101,15 +60,14 @@ def test_values_are_checked_on_tensors_that_require_grad(lib):
         diag2trid(lib.array([1, np.inf]).requires_grad_())
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
-def test_vmap_and_inference_mode(lib, name):
+@pytest.mark.parametrize("name", entry_points.ALL)
+def test_inference_mode(lib, name):
     function, batch = entry_points.ALL[name], entry_points.values(2, 3)
-    assert_close(lib.call(torch.vmap(function), batch), function(batch), 1000)
     with torch.inference_mode():
         assert_close(lib.call(function, batch), function(batch), 1000)
 
 
-@pytest.mark.only("float64")
+@float64
 def test_a_default_of_float64(lib, method):
     torch.set_default_dtype(torch.float64)
     try:
@@ -119,7 +77,7 @@ def test_a_default_of_float64(lib, method):
         torch.set_default_dtype(torch.float32)
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_autocast_changes_no_bit(lib, name):
     def with_gradient(x):
         y = entry_points.ALL[name](x.requires_grad_())
@@ -132,7 +90,7 @@ def test_autocast_changes_no_bit(lib, name):
         assert torch.is_autocast_enabled(lib.device.type)
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_the_meta_device(name):
     x = torch.empty(2, 4, device="meta", requires_grad=True)
     entry_points.ALL[name](x).sum().backward()
@@ -153,33 +111,18 @@ class Operations(TorchDispatchMode):
         return result
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@pytest.mark.parametrize("name", entry_points.ALL)
+@sample
 @pytest.mark.parametrize("check", [True, False])
 def test_one_flag_is_read_and_no_float64_is_needed(lib, name, check):
     x = lib.array(entry_points.values(2, 4), "float32").requires_grad_()
     with Operations() as seen:
         entry_points.ALL[name](x, check=check).sum().backward()
-    calls = 2 if name == "round trip" else 1
-    assert seen.names.count("_local_scalar_dense") == check * calls
+    assert seen.names.count("_local_scalar_dense") == check
     assert torch.float64 not in seen.dtypes
 
 
-@pytest.mark.only("compiled")
-@pytest.mark.only("cpu")
-def test_cpu_tensors_share_their_memory_with_the_compiled_loop(lib, monkeypatch):
-    from diag2trid._kernels.cpu import threads
-
-    seen, address, count = [], threads._address, threads.count
-    monkeypatch.setattr(threads, "_address", lambda x: seen.append(address(x)) or seen[-1])
-    monkeypatch.setattr(threads, "count", lambda w, most: seen.append(most) or count(w, most))
-    x, y = lib.array([1, 2, 4]), lib.array([1, 2, 4]).requires_grad_()
-    diag2trid_bands(x)
-    assert seen[:2] == [torch.get_num_threads(), x.data_ptr()]
-    TorchBackend().run(Chase(GIVENS, 3), y, x, x)[0].sum().backward()
-    assert seen.count(y.data_ptr()) == 2  # forward and backward
-
-
-@pytest.mark.parametrize("name", ["givens", "round trip"])
+@pytest.mark.parametrize("name", ["givens", "trid2diag"])
 def test_double_backward_with_saved_tensors_on_the_cpu(lib, name):
     def curvature(x):
         y = entry_points.ALL[name](x.requires_grad_()).square().sum()
@@ -188,48 +131,6 @@ def test_double_backward_with_saved_tensors_on_the_cpu(lib, name):
     expected = lib.call(curvature, entry_points.values(4))
     with torch.autograd.graph.save_on_cpu():
         assert_same(lib.call(curvature, entry_points.values(4)), expected)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "get_interpreter_stack",
-        "is_functorch_wrapped_tensor",
-        "is_legacy_batchedtensor",
-        "_get_dispatch_mode",
-        "_is_tracing",
-        "_current_level",
-        "_AutoDispatchBelowAutograd",
-        "_SetExcludeDispatchKeyGuard",
-    ],
-)
-@pytest.mark.loop_free
-def test_a_missing_private_name_leads_to_the_plain_code(lib, monkeypatch, name):
-    class Without:
-        def __init__(self, module):
-            self.module = module
-
-        def __getattr__(self, key):
-            if key == name:
-                raise AttributeError(key)
-            found = getattr(self.module, key)
-            return Without(found) if inspect.ismodule(found) else found
-
-    monkeypatch.setattr("diag2trid._backends.torch.modes.torch", Without(torch))
-    x, problem = (
-        lib.array([1, 2, 4]).requires_grad_(),
-        ("from_spectrum", 3, "givens", False, False),
-    )
-    (loss(x) + torch.ops.diag2trid.run([x], *problem)[0].sum()).backward()
-    assert_close(lib.numpy(x.grad), [3, 5, 9], 100)
-    assert_close(lib.call(torch.vmap(torch.func.grad(loss)), [[1, 2, 4]]), [[2, 4, 8]], 100)
-    with pytest.raises(ValueError, match="is repeated"):
-        lib.call(diag2trid, [1, 1])
-
-
-def test_powers_of_two_are_exact(lib, dtype):
-    e = np.arange(np.finfo(dtype).minexp, np.finfo(dtype).maxexp)
-    assert_same([lib.call(PLAIN.xp.exp2, e, dtype=dtype)], [np.ldexp(np.ones(1, dtype), e)])
 
 
 def test_training_a_module(lib):
@@ -248,7 +149,7 @@ def test_training_a_module(lib):
     assert_close(lib.numpy(layer.eigenvalues), [0.5, 1, 2], 30)
 
 
-@pytest.mark.only("cpu")
+@cpu
 def test_forked_data_loader_workers():
     code = """
         import torch

@@ -1,18 +1,15 @@
 """`torch.compile` and the other tracers."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
 from torch.autograd import forward_ad
 from torch.fx.experimental.proxy_tensor import make_fx
 
-import diag2trid as package
 import entry_points
 import families
 from diag2trid import diag2trid, diag2trid_bands, trid2diag
-from processes import python
+from marks import full
 from reference import assert_close
 
 
@@ -36,14 +33,49 @@ def assert_compiles(lib, function, values, backend="aot_eager", **options):
         assert_close(value_and_gradient(lib, compiled, x), expected, 1000)
 
 
-@pytest.mark.parametrize("name", entry_points.NAMES)
+@full  # the crossed tests compile each under vmap
+@pytest.mark.parametrize("name", entry_points.ALL)
 def test_one_graph_forward_and_backward(lib, name):
     assert_compiles(lib, entry_points.ALL[name], [entry_points.values(2, 4)])
 
 
-@pytest.mark.loop_free
 def test_the_default_compiler(lib):
-    assert_compiles(lib, lambda x: diag2trid(2 * x), [families.separated(40)], "inductor")
+    """It fuses what it can, which must not reach the double words of "precise"."""
+    x = families.separated(40)
+
+    def function(x):
+        return diag2trid(2 * x, method="precise")
+
+    found = value_and_gradient(lib, torch.compile(function, fullgraph=True), x)
+    expected = value_and_gradient(lib, function, x)
+    np.testing.assert_array_equal(found[0], expected[0])
+    assert_close(found, expected, 1000)
+
+
+def test_the_trace_at_an_unchecked_repeat(lib):
+    trace = torch.compile(lambda x: diag2trid(x).trace(), fullgraph=True, backend="aot_eager")
+    x = lib.array([0.1, 0.5, 0.5, 0.9, 1.3]).requires_grad_()
+    trace(x).backward()
+    assert_close(lib.numpy(x.grad), 1, 30)
+
+
+@pytest.mark.parametrize("name", entry_points.ALL)
+def test_jit_trace_follows_the_order_and_does_not_warn(lib, name):
+    function, x = entry_points.ALL[name], entry_points.values(3, 5)
+    traced = torch.jit.trace(lambda x: function(x), lib.array(entry_points.values(2, 3)))
+    assert_close(value_and_gradient(lib, traced, x), value_and_gradient(lib, function, x), 1000)
+
+
+def test_jit_trace_keeps_a_size_and_refuses_what_does_not_fit(lib):
+    x, y = lib.array([1, 2, 4]), lib.array([1, 2, 4, 8])
+    assert torch.jit.trace(lambda x: diag2trid(x, size=3), x)(y).shape == (3, 3)
+    with pytest.raises((ValueError, RuntimeError), match=r"arrays of the lengths \(4, 2\)"):
+        torch.jit.trace(lambda a, b: trid2diag(a, b)[0], (x, x[1:]))(y, x[1:])
+
+
+def test_symbolic_trace_is_pointed_to_export():
+    with pytest.raises(TypeError, match=r"Trace with torch\.export"):
+        torch.fx.symbolic_trace(Build())
 
 
 def test_changing_shapes_and_a_list_of_weights(lib):
@@ -64,8 +96,7 @@ def test_the_graph_does_not_grow(lib, method):
     assert lengths[0] == lengths[1]
 
 
-@pytest.mark.parametrize("name", ["vmap", "jacrev", "jacfwd"])
-@pytest.mark.loop_free
+@pytest.mark.parametrize("name", ["jacrev", pytest.param("jacfwd", marks=full)])
 def test_transforms_inside_compile(lib, name):
     function, x = getattr(torch.func, name)(diag2trid), families.separated(2, 3)
     compiled = torch.compile(function, fullgraph=True, backend="aot_eager")
@@ -121,7 +152,6 @@ def second_moment(a):
     return (weights * nodes**2).sum()
 
 
-@pytest.mark.loop_free
 def test_grad_of_trid2diag_inside_compile(lib):
     compiled = torch.compile(
         torch.func.grad(second_moment), fullgraph=True, backend="aot_eager"
@@ -130,7 +160,6 @@ def test_grad_of_trid2diag_inside_compile(lib):
 
 
 @pytest.mark.filterwarnings("ignore:The .grad attribute")  # the compiler looks at it
-@pytest.mark.loop_free
 def test_compiled_autograd(lib):
     a = lib.array([3, 1, 2]).requires_grad_()
     moment = second_moment(a)
@@ -144,53 +173,3 @@ def test_compiled_autograd(lib):
 def test_a_compiled_backward_with_saved_tensors_on_the_cpu(lib):
     with torch.autograd.graph.save_on_cpu():
         assert_compiles(lib, diag2trid, [families.separated(2, 3)])
-
-
-@pytest.mark.only("cpu")
-@pytest.mark.skipif(
-    torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
-)
-@pytest.mark.loop_free
-def test_a_program_saved_by_the_first_release():
-    """It calls every task of that release, on x = (1, 2, 4) when it was traced."""
-    code = """
-        import sys, torch, diag2trid.torch, diag2trid as d
-        x = torch.tensor([1.0, 3, 6], dtype=torch.float64)
-        found = torch.export.load(sys.argv[1]).module()(x)
-        expected = (
-            d.diag2trid(x), *d.diag2trid_bands(x, log_weights=x, size=2),
-            d.diag2trid_eigenvectors(x, x)[1], *d.diag2trid_bands(x), *d.schmeisser(x[:2]),
-            *d.persymmetric(x), *d.from_two_spectra(x, x[1:] - 0.5), *d.trid2diag(x, x[1:]),
-        )
-        torch.testing.assert_close(tuple(found), expected, rtol=0, atol=1e-13)
-        print(torch.linalg.eigvalsh(found[0]).round(decimals=12).tolist())
-        print(torch.ops.diag2trid.run.default._schema)
-    """
-    saved = Path(__file__).parents[1] / "stored" / "program_v1.pt2"
-    assert python(code, saved).splitlines() == [
-        "[1.0, 3.0, 6.0]",
-        "diag2trid::run(Tensor[] arrays, str task, SymInt size, str method, bool logarithmic, "
-        "bool vectors) -> Tensor[]",
-    ]
-
-
-@pytest.mark.only("cpu")
-@pytest.mark.skipif(
-    torch.__version__ < "2.13", reason="PyTorch cannot load a newer one's files"
-)
-@pytest.mark.loop_free
-def test_a_program_saved_by_the_second_release(lib):
-    """It calls the tasks that were new then."""
-    x = lib.array([1, 3, 6])
-    found = torch.export.load(Path(__file__).parents[1] / "stored/program_v2.pt2").module()(x)
-    expected = (
-        package.bidiagonal(x).to_dense(),
-        *package.bidiagonal(x, log_weights=x, size=2),
-        *package.pin_eigenvalues(-4 * x, x[1:], x[:1]),
-        *package.pin_eigenvalues(x, x[1:], [-9, 54]),
-        *package.from_moments(lib.array([1, 1, 3, 6])),
-        *package.from_moments(x[:2], (x, x[1:])),
-        *trid2diag(x, x[1:], log=True),
-    )
-    torch.testing.assert_close(tuple(found), expected, rtol=0, atol=1e-13)
-    assert_close(lib.numpy(torch.linalg.svdvals(found[0])), [6, 3, 1], 30)

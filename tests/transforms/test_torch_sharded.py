@@ -3,8 +3,7 @@
 import sys
 from pathlib import Path
 
-import pytest
-
+from marks import cpu
 from processes import finish, start
 
 CODE = """
@@ -30,7 +29,7 @@ CODE = """
 
     with CommDebugMode() as collectives:  # PyTorch 2.6 gathers for the gradient of a slice
         both(lambda x, check: x[..., 1:], distribute_tensor(whole.clone(), mesh, [Shard(0)]), 0)
-    slicing = "two spectra", "round trip", "schmeisser", "pin", "moments"
+    slicing = "two spectra", "trid2diag", "log spectrum", "schmeisser", "pin", "moments"
     gathered = slicing if collectives.get_total_counts() else ()
 
     for name, function in functions.items():
@@ -38,8 +37,7 @@ CODE = """
             x = distribute_tensor(whole.clone(), mesh, [Shard(0)])
             with CommDebugMode() as collectives:
                 found = both(function, x, check)
-            flags = check * (1 + (name == "round trip"))
-            assert collectives.get_total_counts() == flags or name in gathered, name
+            assert collectives.get_total_counts() == check or name in gathered, name
             for y, z in zip(found, both(function, whole.clone(), check)):
                 assert y.placements == (Shard(0),) or name in gathered, name
                 torch.testing.assert_close(y.full_tensor(), z, msg=name)
@@ -56,8 +54,7 @@ CODE = """
 """
 
 
-@pytest.mark.only("cpu")
-@pytest.mark.loop_free
+@cpu
 def test_every_function_keeps_a_sharded_batch_in_place(tmp_path):
     places = {
         "PYTHONPATH": Path(__file__).parents[1] / "support",
