@@ -75,7 +75,7 @@ def pytest(session: nox.Session, *runs: Run) -> None:
 NO_QUANTITIES = "--ignore=tests/interface/test_numpy_quantities.py"
 QUICK_JAX = "--backend=jax --quick-xla"
 TRITON = [
-    Run("--backend=torch --triton=run tests/kernels/test_triton.py"),
+    Run("--backend=torch --triton=run --one-type tests/kernels/test_triton.py"),
     Run("--backend=torch --triton=compile tests/kernels/test_assembly.py"),
 ] * (sys.platform == "linux")  # Triton is built for nothing else
 TRITON_RELEASE = "triton==3.7.1; sys_platform == 'linux'"

@@ -27,7 +27,9 @@ def pytest_addoption(parser):
     parser.addoption("--numba", action="store_true", help="require Numba; else it is hidden")
     parser.addoption("--no-x64", action="store_true", help="leave JAX without float64")
     parser.addoption("--quick-xla", action="store_true", help="compile fast, optimise little")
-    parser.addoption("--one-type", action="store_true", help="only the widest floating type")
+    parser.addoption(
+        "--one-type", action="store_true", help="only the widest type, unless --full"
+    )
     parser.addoption("--full", action="store_true", help="also what the default run leaves out")
     parser.addoption(
         "--triton",
@@ -79,9 +81,9 @@ def _waits(item, tags):
 def pytest_generate_tests(metafunc):
     if "dtype" in metafunc.fixturenames:
         dtypes = metafunc.config.stash[LIBRARY].dtypes
-        metafunc.parametrize(
-            "dtype", dtypes[-1:] if metafunc.config.option.one_type else dtypes
-        )
+        option = metafunc.config.option
+        one = option.one_type and not option.full
+        metafunc.parametrize("dtype", dtypes[-1:] if one else dtypes)
 
 
 @pytest.fixture(scope="session")

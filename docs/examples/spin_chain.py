@@ -3,16 +3,16 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from diag2trid import persymmetric
+from diag2trid import funm_column, persymmetric
 
 # A mirror-symmetric chain transfers perfectly at time π if its energy gaps are odd integers.
 n = 41
 energies = np.concatenate([[0], np.cumsum([3] * 5 + [1] * (n - 11) + [3] * 5)])
 chain = persymmetric(energies - energies.mean())
 
-levels, modes = np.linalg.eigh(chain.to_dense())
 times = np.linspace(0, np.pi, 200)
-probability = np.abs((np.exp(-1j * np.outer(times, levels)) * modes[0]) @ modes.T) ** 2
+states = funm_column(lambda energy: np.exp(-1j * energy * times[:, None]), *chain)
+probability = np.abs(states) ** 2
 print(f"probability of arrival at the far end: {probability[-1, -1]:.12f}")
 assert abs(probability[-1, -1] - 1) < 1e-12
 

@@ -2,6 +2,7 @@
 
 from ._api.config import show_config
 from ._api.from_spectrum import bidiagonal, diag2trid, diag2trid_bands, diag2trid_eigenvectors
+from ._api.functions import funm_column
 from ._api.inverse_problems import from_two_spectra, persymmetric
 from ._api.polynomials import schmeisser, schmeisser_exact
 from ._api.quadrature import from_moments, pin_eigenvalues, trid2diag
@@ -20,6 +21,7 @@ __all__ = [
     "diag2trid_eigenvectors",
     "from_moments",
     "from_two_spectra",
+    "funm_column",
     "persymmetric",
     "pin_eigenvalues",
     "schmeisser",

@@ -133,6 +133,23 @@ def test_a_light_weight_beside_a_heavy_one(lib):
     assert weights[2] == pytest.approx(1.02009998887e-8, rel=1e-10, abs=0)
 
 
+@float64
+def test_a_light_tie_has_the_right_sum_and_no_zero(lib):
+    weights = lib.call(trid2diag, [0, 1, 1], [1e-10, 1e-20]).weights
+    assert weights[1:].sum() == pytest.approx(1e-20, rel=1e-14, abs=0)
+    assert (weights > 0).all()
+
+
+@large
+def test_glued_copies_whose_leading_blocks_have_ties_of_their_own(lib, dtype):
+    glues = float(np.finfo(dtype).eps) ** np.linspace(0.2, 0.8, 8)
+    a, b = map(np.array, zip(*(families.wilkinson_bands(9, 8, x) for x in glues), strict=True))
+    for n in 152, 151:  # the last end has a state like the first, or nearly so
+        bands = a[:, :n].astype(dtype), b[:, : n - 1].astype(dtype)
+        for *pair, x, w in zip(*bands, *lib.call(trid2diag, *bands, dtype=dtype), strict=True):
+            assert_moments(pair, (x, w))
+
+
 def test_a_diagonal_matrix_is_exact(lib, dtype):
     info = np.finfo(dtype)
     a = np.array(

@@ -19,6 +19,7 @@ measurements = {
     "variants": speed.variants,
     "way_back": lambda: way_back.measure(arguments.device),
     "gradients": way_back.gradients,
+    "small_gradients": way_back.small_gradients,
     "long": way_back.long,
     "special": special.weigh,
     "dsytrd": lambda: speed.beside_dsytrd(bands),

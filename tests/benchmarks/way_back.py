@@ -112,6 +112,56 @@ def gradients():
     return {"gradients": milliseconds(all_of_them, columns, cases)}
 
 
+def small_gradients():
+    """What a training loop has: PyTorch, forward and backward, beside a dense route."""
+
+    def dense(a, b):
+        T = torch.diag_embed(a) + torch.diag_embed(b, 1) + torch.diag_embed(b, -1)
+        values, vectors = torch.linalg.eigh(T)
+        return values, vectors[..., 0, :] ** 2
+
+    def dense_lanczos(x, w):
+        basis, a, b = [(w / w.sum(-1, keepdim=True)).sqrt()], [], []
+        for _ in range(x.shape[-1] - 1):
+            Q, rest = torch.stack(basis, -2), (x * basis[-1])[..., None, :]
+            a.append((rest[..., 0, :] * basis[-1]).sum(-1))
+            for _ in range(2):
+                rest = rest - rest @ Q.mT @ Q
+            b.append(rest[..., 0, :].norm(dim=-1))
+            basis.append(rest[..., 0, :] / b[-1][..., None])
+        return torch.stack([*a, (x * basis[-1] ** 2).sum(-1)], -1), torch.stack(b, -1)
+
+    def both_passes(function, loss):
+        def call(*given):
+            given = [x.detach().requires_grad_() for x in given]
+            return torch.autograd.grad(loss(*function(*given)), given)
+
+        return in_torch("cpu", call)
+
+    def of_rule(x, w):
+        return (w * x * x).sum()
+
+    def of_bands(a, b):
+        return (a * a).sum() + b.sum()
+
+    back = {
+        "`trid2diag`": both_passes(trid2diag, of_rule),
+        "`eigh`": both_passes(dense, of_rule),
+    }
+    there = {
+        "`diag2trid_bands`": both_passes(diag2trid_bands, of_bands),
+        "Dense Lanczos": both_passes(dense_lanczos, of_bands),
+    }
+    shapes = {"1 × 16": (16,), "64 × 16": (64, 16)}
+    columns = [
+        race(back, *diag2trid_bands(spectra(*shape)))
+        | race(there, spectra(*shape), families.moderate_weights(*shape))
+        for shape in shapes.values()
+    ]
+    note_targets(columns, shapes, slower={tuple(back): (6, 2)})
+    return {"small gradients": milliseconds(back | there, columns, shapes)}
+
+
 def errors(all_of_them):
     cases = {
         "Hermite": families.hermite_bands(100),

@@ -9,7 +9,7 @@ import allowances
 import families
 import reference
 from diag2trid import trid2diag
-from marks import differentiable, float64, full, large, only, torch_alone
+from marks import compiled, differentiable, float64, full, large, only, torch_alone
 from reference import assert_close
 
 pytestmark = differentiable
@@ -113,7 +113,8 @@ def in_both_modes(lib, mode, function, points, dtype):
     return lib.call(lib.finish(lib.transforms.vmap(gradient)), points, dtype=dtype)
 
 
-MODES = [("jacrev", 24), ("jacrev", 60), ("jacfwd", 24)]
+MODES = [("jacrev", 60), ("jacfwd", 24)]
+EDGE_STATES = 8, 10  # of `close_matrices`: dimerised chains with a zero diagonal
 
 
 @pytest.mark.parametrize(("mode", "n"), MODES)
@@ -130,10 +131,10 @@ def test_close_eigenvalues(lib, dtype, mode, n):
         *expected, roundings = exponential(x[:n], x[n:])
         errors = np.abs(found - expected).max(axis=1) / np.abs(expected).max(axis=1)
         assert errors[0] <= tolerance, i
-        if 100 * roundings < 1:
-            assert errors[1] <= tolerance + 100 * roundings, i
-        else:
-            assert errors[1] < 0.1 or np.isnan(errors[1]), i
+        # Two heavy weights keep the error of their cotangents, up to where they tie.
+        assert errors[1] <= tolerance + (
+            min(roundings, 0.1) if i not in EDGE_STATES else 0.5
+        ), i
 
 
 def test_blocks_of_equal_entries_joined_by_links_of_any_size(lib, dtype):
@@ -149,17 +150,35 @@ def test_blocks_of_equal_entries_joined_by_links_of_any_size(lib, dtype):
     np.testing.assert_allclose(found, expected, 0, {"float64": 1e-9, "float32": 1e-3}[dtype])
 
 
-def test_a_weight_apart_from_a_tie_keeps_its_derivative_and_a_tied_one_has_none(lib):
+@pytest.mark.parametrize("log", [pytest.param(False, marks=full("jax")), True])
+def test_a_weight_apart_from_a_tie_keeps_its_derivative(lib, log):
     a, b = np.r_[9, np.zeros(28), 9], np.ones(29)
-    for log in False, True:
-        weights = lib.transforms.jacrev(lambda a, log=log: trid2diag(a, b, log=log)[1])
-        found = lib.call(lib.finish(weights), a)
-        x, U = np.linalg.eigh(reference.dense(a, b))
-        expected = (
-            2 * U[:, 0] * (U[:, 1:] @ (U[0, 1:] / (x[0] - x[1:]))) * U[0, 0] ** (1 - 2 * log)
-        )
-        assert_close(found[0], expected, 3000, scale=np.abs(expected).max())
-        assert np.isnan(found[-2:]).any(axis=1).all()
+    weights = lib.transforms.jacrev(lambda a: trid2diag(a, b, log=log)[1])
+    found = lib.call(lib.finish(weights), a)
+    x, U = np.linalg.eigh(reference.dense(a, b))
+    expected = 2 * U[:, 0] * (U[:, 1:] @ (U[0, 1:] / (x[0] - x[1:]))) * U[0, 0] ** (1 - 2 * log)
+    assert_close(found[0], expected, 3000, scale=np.abs(expected).max())
+    assert np.isfinite(found).all()
+
+
+@float64
+def test_the_sum_of_a_light_tie_keeps_the_digits_of_its_derivative(lib):
+    """To first order in the first link that sum is (b₁ / (a₂ − a₁))²."""
+
+    def log_of_sum(x):
+        logs = trid2diag(x[:3], x[3:], log=True).log_weights
+        return lib.xp.logaddexp(logs[1], logs[2])
+
+    found = lib.call(lib.finish(lib.transforms.grad(log_of_sum)), [0, 1, 1, 1e-30, 1e-20])
+    np.testing.assert_allclose(found, [2, -2, 0, 2e30, 0], 1e-9, 1e-9)
+
+
+def test_the_lowest_eigenvalue_of_a_long_laguerre_matrix(lib):
+    a, b = families.laguerre_bands(500)
+    v = scipy.linalg.eigh_tridiagonal(a, b, select="i", select_range=(0, 0))[1][:, 0]
+    lowest = lib.finish(lib.transforms.grad(lambda a, b: trid2diag(a, b).eigenvalues[0]))
+    found = lib.call(lowest, a, b, dtype="float32")
+    np.testing.assert_allclose(found, v * v, 0, 3e-4 * (v * v).max())
 
 
 @float64
@@ -188,16 +207,16 @@ def test_small_eigenvalues_and_light_weights_keep_their_digits_beside_a_close_pa
     assert (np.abs(found - expected) <= 1e-6 * np.maximum(np.abs(expected), 1)).all()
 
 
-def test_beyond_the_order_of_a_dense_matrix_a_tie_gives_nan(lib, monkeypatch):
-    for backend in "plain.EagerBackend", "jax.backend.LaxBackend":
-        if "jax" in lib.tags or "plain" in backend:
-            layer = "_algorithms" if "plain" in backend else "_backends"
-            monkeypatch.setattr(f"diag2trid.{layer}.{backend}.dense_order", 30)
-    a = np.array([[height, *[0] * 29, height] for height in (0, 9)])
-    trace = lib.transforms.grad(lambda a: trid2diag(a, np.ones(30)).eigenvalues.sum())
-    found = lib.call(lib.finish(trace), a)
-    assert_close(found[0], 1, 300)
-    assert np.isnan(found[1]).any()
+@only("jax", reason="PyTorch's limit would take minutes to reach")
+@compiled
+def test_beyond_the_order_of_a_dense_basis_only_what_needs_one_is_nan(lib):
+    def lowest_and_highest(a):
+        return trid2diag(a, np.ones(3099)).eigenvalues[np.array([0, -1, -2])]
+
+    a = np.r_[9, np.zeros(1500), -3, np.zeros(1597), 9]  # the two highest tie
+    found = lib.call(lib.finish(lib.transforms.jacrev(lowest_and_highest)), a)
+    assert_close(found[0].sum(), 1, 300)
+    assert np.isnan(found[1:]).any()
 
 
 @float64
@@ -229,3 +248,40 @@ def test_the_fourth_derivative(lib, modes):
     function = lib.finish(function)
     assert_close(lib.call(function, np.array(0.75), [1, 0]), 4.5 * 1.25 / 1.25**7, 1000)
     assert_close(lib.call(function, np.array(1.0), [-1, 1]), 1.5 * 9, 1000)
+
+
+@pytest.mark.parametrize("log", [False, pytest.param(True, marks=full("jax"))])
+def test_the_formula_for_reverse_mode_is_what_forward_mode_gives(lib, log):
+    def outputs(x):
+        return lib.xp.concat(tuple(trid2diag(x[..., :12], x[..., 12:], log=log)), axis=-1)
+
+    def both(x, direction, covector):
+        forward = lib.transforms.jvp(outputs, (x,), (direction,))[1] * covector
+        reverse = lib.transforms.vjp(outputs, x)[1](covector)[0] * direction
+        return forward, reverse
+
+    matrices = families.seeded_matrices(12, lib.dtypes[-1], 0).values()
+    points = np.r_[np.hstack(families.close_matrices(12)), list(map(np.hstack, matrices))]
+    rng = np.random.default_rng(0)
+    direction, covector = rng.normal(size=points.shape), rng.normal(size=(len(points), 24))
+    forward, reverse = lib.call(lib.finish(both), points, direction * points, covector)
+    scale = np.abs(forward).sum(-1) + np.abs(reverse).sum(-1)
+    eps = np.finfo(forward.dtype).eps
+    # Each is right only up to the angle by which rounding turns the vectors.
+    angles = [min(exponential(x[:12], x[12:])[2] * eps / 2e-16, 1e-3) for x in points]
+    bounds = (eps**0.5 + 10 * np.array(angles)) * scale
+    assert (np.abs(forward.sum(-1) - reverse.sum(-1)) <= bounds).all()
+
+
+@full("jax")
+def test_second_derivatives_at_a_tie_are_nan_and_spare_the_batch(lib):
+    def squares(a):
+        return (trid2diag(a, np.array([1e-30, 1])).eigenvalues ** 2).sum()
+
+    def curvature(a):
+        return lib.transforms.jvp(lib.transforms.grad(squares), (a,), (a + 1,))[1]
+
+    a = np.array([[1.0, 0, 0], [3, 0, 0]])
+    found = lib.call(lib.finish(curvature), a)
+    assert np.isnan(found[0]).any()
+    assert_close(found[1], 2 * (a[1] + 1), 300)

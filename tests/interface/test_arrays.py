@@ -18,9 +18,9 @@ from reference import assert_close
 def test_smallest_shapes(lib, name, shape):
     eigenvalues = np.full(shape, 2.5)
     matrix = lib.call(entry_points.ALL[name], eigenvalues)
-    value = 1 if "vectors" in name else 0 if name == "log spectrum" else 2.5
+    value = 1 if "vectors" in name else {"log spectrum": 0, "funm": 2.5 / 11.5}.get(name, 2.5)
     expected = np.full((*shape, shape[-1]), value, matrix.dtype)
-    units = 4 if name == "bidiagonal" else 0  # it is the link between ±σ
+    units = 4 if name in ("bidiagonal", "funm") else 0  # a rotation of ±σ; a quotient
     np.testing.assert_allclose(
         matrix, expected, units * np.finfo(matrix.dtype).eps, strict=True
     )

@@ -65,6 +65,7 @@ def test_an_unchecked_bad_value_spoils_its_own_matrix(lib, method, name, value):
         lambda x, **k: trid2diag(x, [1, 1], **k),
         lambda x, **k: trid2diag(x, [1, 1], log=True, **k),
         lambda x, **k: pin_eigenvalues(x, [1, 1], [-9, 9], **k),
+        lambda x, **k: (package.funm_column(abs, x, [1, 1], **k),),
         persymmetric,
         schmeisser,
     ],
@@ -109,11 +110,14 @@ def test_a_test_matrix_with_repeats_is_pointed_to_check_false(lib):
 )
 def test_a_forgotten_star(lib, name):
     x, function = lib.array([1, 2]), getattr(package, name)
+    before = [abs] * (name == "funm_column")
     for kind in package.Bands, package.Bidiagonal, package.Spectrum:
-        with pytest.raises(TypeError, match=rf"whole {kind.__name__}.* {name}\(\*result\)"):
-            function(kind(x, x))
+        with pytest.raises(
+            TypeError, match=rf"whole {kind.__name__}.* {name}\((f, )?\*result\)"
+        ):
+            function(*before, kind(x, x))
     with pytest.raises(TypeError, match=r"\*\*result._asdict"):
-        function(package.LogSpectrum(x, x))
+        function(*before, package.LogSpectrum(x, x))
 
 
 def test_zeros_of_both_signs_are_a_repeat(lib):

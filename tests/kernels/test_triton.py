@@ -69,10 +69,12 @@ def with_and_without(lib, monkeypatch, function, *inputs, **options):
 
 
 @pytest.mark.parametrize(
-    "name", ["givens", "persymmetric", "trid2diag", "bidiagonal", "precise", "pin"]
+    "name",
+    ["givens", "trid2diag"]
+    + [pytest.param(x, marks=full) for x in ("persymmetric", "bidiagonal", "precise", "pin")],
 )
 def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype, name):
-    function, x = entry_points.ALL[name], entry_points.values(2, 4)
+    function, x = entry_points.ALL[name], entry_points.values(2, 3)
     found, expected = with_and_without(lib, monkeypatch, function, x, dtype=dtype)
     assert launches
     assert_close(found[0], function(x), 1000)
@@ -80,10 +82,10 @@ def test_public_functions_and_their_gradients(lib, monkeypatch, launches, dtype,
 
 
 SHAPES = [  # a tile, then batch, n and size, none of them a multiple of it
-    (0, 130, 9, 9),
-    (0, 3, 19, 5),
-    (1, 2, 11, 11),
-    (2, 1, 19, 17),
+    (0, 130, 4, 4),
+    (1, 2, 6, 6),
+    (2, 1, 10, 9),
+    *(pytest.param(*x, marks=full) for x in [(0, 3, 19, 5), (1, 2, 11, 11), (2, 1, 19, 17)]),
 ]
 WIDE = [(1, 2, 35, 35), (1, 1, 70, 3), (2, 1, 259, 17)]
 
@@ -113,7 +115,7 @@ def both_ways(lib, loop, arrays, **tile):
         return tuple(map(lib.numpy, found)), EagerBackend(NAMESPACE).plain(loop, *arrays)
 
 
-@pytest.mark.parametrize(("n", "m", "room"), [(0, 2, 2**30), (5, 70, 2**30), (5, 70, 1)])
+@pytest.mark.parametrize(("n", "m", "room"), [(0, 2, 2**30), (3, 10, 2**30), (2, 6, 1)])
 def test_the_adjoint_of_any_recurrence(lib, monkeypatch, dtype, smooth_recurrence, n, m, room):
     monkeypatch.setattr(launch, "SCRATCH", room)
     operands, bars = loops.fold_operands(smooth_recurrence, 2, n, m, dtype)

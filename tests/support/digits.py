@@ -15,9 +15,7 @@ import diag2trid as package
 import families
 import reference
 
-TIE = (
-    16  # allowances of an eigenvalue, within which rounding can hand its weight to a neighbour
-)
+TIE = 16  # roundings of the norm, within which an eigenvalue may take its neighbour's weight
 NO_DIGIT = 0.1  # the share of an entry from which its allowance leaves it none
 
 
@@ -139,11 +137,18 @@ def _known(case, label, data):
             return Known(label, data, exact, room, None)
         x, w = exact
         steps = np.diff(x)
-        apart = steps > TIE * np.maximum(room[0][1:], room[0][:-1])
+        eps = float(info.eps)
+        # The small eigenvalues of a graded matrix must also be close by a measure of their own.
+        sizes = np.maximum(room[0][1:], room[0][:-1]) / eps
+        in_a_cluster = np.minimum(TIE * eps**0.5 * sizes, np.abs(x[1:]) / 8)
+        own_reach = np.maximum(4 * TIE * eps * sizes, in_a_cluster)
+        apart = (steps > TIE * eps * np.abs(x).max()) | (steps > own_reach)
         ties = np.flatnonzero(np.r_[True, apart])
-        gaps = np.r_[np.inf, steps[apart], np.inf]
+        # Each gap that is more than a few roundings of its own ends adds its error.
+        gaps = np.r_[np.inf, np.where(apart | (steps > 4 * eps * sizes), steps, np.inf), np.inf]
         sums = np.add.reduceat(w, ties)
-        size = sums + sums * np.abs(x[ties]) / np.minimum(gaps[:-1], gaps[1:])
+        ratios = np.abs(x) / np.minimum(gaps[:-1], gaps[1:])
+        size = sums + sums * np.maximum.reduceat(ratios, ties)
         room[1] = allowance(1, size, lambda w: np.add.reduceat(w, ties))
     return Known(label, data, [x, sums], room, ties)
 

@@ -31,6 +31,7 @@ ALL = {
     "two spectra": lambda x, **k: d.from_two_spectra(x, x[..., 1:] - 1, **k).to_dense(),
     "trid2diag": lambda x, **k: _outer(*d.trid2diag(x, x[..., 1:], **k)),
     "log spectrum": lambda x, **k: _outer(*d.trid2diag(x, x[..., 1:], log=True, **k)) / 8,
+    "funm": lambda x, **k: _outer(x, d.funm_column(lambda y: 1 / (y + 9), x, x[..., 1:], **k)),
     "schmeisser": lambda x, **k: d.schmeisser(x[..., :2], **k).to_dense(),
     "bidiagonal": lambda x, **k: d.bidiagonal(x, x, **k).to_dense(),
     "pin": lambda x, **k: d.pin_eigenvalues(-4 * x, x[..., 1:], x[..., :1], **k).to_dense(),

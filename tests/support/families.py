@@ -228,3 +228,42 @@ def seeded_matrices(n, dtype, seed):
         ),
     }
     return {name: tuple(x.astype(dtype) for x in bands) for name, bands in matrices.items()}
+
+
+def lanczos(x, start, steps, reorthogonalise):
+    """The bands of so many steps on diag(x), in the type of x."""
+    basis, a, b = [start / np.linalg.norm(start)], [], []
+    for k in range(steps):
+        r = x * basis[-1] - (b[-1] * basis[-2] if k else 0)
+        a.append(basis[-1] @ r)
+        r = r - a[-1] * basis[-1]
+        for _ in range(2 * reorthogonalise):
+            r = r - (np.array(basis) @ r) @ np.array(basis)
+        b.append(np.linalg.norm(r))
+        basis.append(r / b[-1])
+    return np.array(a), np.array(b[:-1])
+
+
+def everyday_matrices(n, dtype, seed):
+    """The bands that users differentiate through, one of each family. n must be even."""
+    rng, half, k = np.random.default_rng(seed), n // 2, np.arange(1, n)
+    a, b = rng.normal(size=n), rng.normal(size=n - 1)
+    bulk = np.r_[rng.normal(size=2 * n + 200), rng.uniform(5, 30, 10)]
+    kernel = 100 * np.exp(-(np.arange(len(bulk)) ** 1.3) / 2) + 0.01
+    kernel *= 1 + 1e-3 * rng.random(len(bulk))
+    start, dimers = rng.normal(size=len(bulk)), np.where(k % 2, rng.uniform(0.2, 0.9), 1)
+    matrices = {
+        "normal": (a, b),
+        "uniform diagonal": (rng.uniform(-0.5, 0.5, n), np.ones(n - 1)),
+        "Legendre": legendre_bands(n),
+        "Hermite": hermite_bands(n),
+        "Laguerre": laguerre_bands(n),
+        "mirrored": (np.r_[a[:half], a[:half][::-1]], np.r_[b[:half], b[: half - 1][::-1]]),
+        "dimerised": (np.zeros(n), dimers),
+        "dimerised with an offset": (np.full(n, 0.3), dimers),
+    }
+    for name, x in ("outliers", bulk), ("kernel", kernel):
+        for label, again in ("with", True), ("without", False):
+            bands = lanczos(x.astype(dtype), start.astype(dtype), n, again)
+            matrices[f"Lanczos {label} reorthogonalisation on {name}"] = bands
+    return {name: tuple(x.astype(dtype) for x in bands) for name, bands in matrices.items()}

@@ -169,3 +169,16 @@ def precise_spectrum(x):
     """The eigenvalues and weights of the matrix of order 3 with these five entries."""
     values, vectors = mpmath.eigsy(mpmath.matrix(dense(x[:3], x[3:]).tolist()))
     return [*values, *(u**2 for u in vectors[0, :])]
+
+
+def pole_below(a, b):
+    """A z for which 1 / (λ − z) is well conditioned: below by a tenth of the width."""
+    x = scipy.linalg.eigvalsh_tridiagonal(a.astype(float), b.astype(float))
+    return a.dtype.type(x[0] - (x[-1] - x[0]) / 10)
+
+
+def resolvent_gradient(a, b, z):
+    """The gradient of Σ w / (λ − z) by both bands, from one linear solve."""
+    n = len(a)
+    y = np.linalg.solve(dense(a, b).astype(float) - float(z) * np.eye(n), np.eye(n)[0])
+    return -np.r_[y * y, 2 * y[1:] * y[:-1]]

@@ -143,15 +143,19 @@ def test_memory_stays_within_twenty_times_the_input(shape):
     assert memory.temp_size_in_bytes <= 20 * memory.argument_size_in_bytes
 
 
-def test_the_way_back_holds_no_dense_matrix():
-    def words(function):
-        bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (4000, 3999))
+def test_the_memory_of_trid2diag():
+    """Up to order 3072 a gradient sets room aside for a dense basis, as the manual says."""
+
+    def words(function, n):
+        bands = (jax.ShapeDtypeStruct((k,), jnp.float32) for k in (n, n - 1))
         return (
             jax.jit(function).lower(*bands).compile().memory_analysis().temp_size_in_bytes / 4
         )
 
-    assert words(trid2diag) < 100 * 4000
-    assert words(jax.grad(lambda *x: jnp.dot(*trid2diag(*x)))) < 100 * 4000**1.5
+    gradient = jax.grad(lambda *x: jnp.dot(*trid2diag(*x)))
+    assert words(trid2diag, 3000) < 100 * 3000
+    assert words(gradient, 3000) < 8 * 3000**2
+    assert words(gradient, 3100) < 20 * 3100**1.5
 
 
 @pytest.mark.parametrize("name", ["trid2diag", "two spectra", "pin", "moments", "bidiagonal"])

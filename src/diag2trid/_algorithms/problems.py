@@ -14,7 +14,7 @@ from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from .to_matrix.precise import PRECISE
 from .to_matrix.reduction import Reduce, reduce
-from .to_spectrum import spectrum
+from .to_spectrum import functions, spectrum
 from .to_spectrum.sturm import Search
 
 WHOLE = 0  # as a size: the largest that the arrays allow, which `Problem.fitted` finds
@@ -30,7 +30,7 @@ class Problem(NamedTuple):
     size: int  # the order of the matrix, or `WHOLE`
     method: str = "givens"
     logarithmic: bool = False  # the weights are logarithms
-    vectors: bool = False  # eigenvectors are wanted too
+    vectors: bool = False  # eigenvectors are wanted too; for "spectral_data", their couplings
 
     def solve(self, backend: Backend, *arrays: Array) -> Arrays:
         """The results."""
@@ -111,6 +111,10 @@ def _to_spectrum(backend: Backend, problem: Problem, a: Array, b: Array) -> Arra
     return spectrum.to_spectrum(backend, a, b, problem.logarithmic)
 
 
+def _spectral_data(backend: Backend, problem: Problem, a: Array, b: Array) -> Arrays:
+    return functions.spectral_data(backend, a, b, couplings=problem.vectors)
+
+
 def _search(backend: Backend, _: Problem, *operands: Array) -> Arrays:
     return backend.run(Search(), *operands)
 
@@ -158,6 +162,7 @@ _TASKS = {
     "two_spectra": _Task(_two_spectra, _bands),
     "to_spectrum": _Task(_to_spectrum, _bands, shapes=lambda n: [(n,), (n,)]),
     "search": _Task(_search, _alike, shapes=lambda n: [(n,)]),  # a part of "to_spectrum"
+    "spectral_data": _Task(_spectral_data, _bands, shapes=lambda n: [(n,), (n, n)]),
     "to_dense": _Task(_to_dense, _bands, shapes=lambda n: [(n, n)]),
     "to_upper": _Task(_to_upper, _bands, shapes=lambda n: [(n, n)]),
     "pin": _Task(_pin, _bands),

@@ -13,17 +13,18 @@ _RESULTS = Bands, Bidiagonal, LogSpectrum, Spectrum
 
 
 def public(function: Function) -> Function:
-    """``function``, which refuses a result tuple for its first argument.
+    """``function``, which refuses a result tuple for its first array.
 
     That must come before Python binds the arguments, or it would only miss the second one.
     """
     name = function.__name__
-    first_name = function.__code__.co_varnames[0]
+    place = function.__code__.co_varnames[0] == "function"  # then the arrays follow it
+    first_name = function.__code__.co_varnames[place]
 
     def checked(*args: Any, **options: Any) -> Any:
-        first = args[0] if args else options.get(first_name)
+        first = args[place] if len(args) > place else options.get(first_name)
         if isinstance(first, _RESULTS):
-            raise TypeError(_star_forgotten(name, first_name, first))
+            raise TypeError(_star_forgotten(f"{name}({'f, ' * place}", first_name, first))
         if jit_tracing():
             with without_tracer_warnings():
                 return function(*args, **options)
@@ -34,10 +35,10 @@ def public(function: Function) -> Function:
     return cast(Function, functools.wraps(function)(checked))
 
 
-def _star_forgotten(function: str, argument: str, result: Any) -> str:
+def _star_forgotten(call: str, argument: str, result: Any) -> str:
     unpacked = "**result._asdict()" if isinstance(result, LogSpectrum) else "*result"
     return (
         f"{argument} is a whole {type(result).__name__}, with the fields "
-        f"{' and '.join(result._fields)}. Unpack it, as in {function}({unpacked}), or pass one "
+        f"{' and '.join(result._fields)}. Unpack it, as in {call}{unpacked}), or pass one "
         "field."
     )

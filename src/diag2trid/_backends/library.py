@@ -39,6 +39,10 @@ class Library:
         """A NumPy array in this type, beside ``like``."""
         return self.xp.asarray(x, dtype=dtype, device=self.xp.device_of(like))
 
+    def differentiates(self, *arrays: Array) -> bool:
+        """Whether a derivative by any of these arrays may be asked for."""
+        return False
+
     def is_weak(self, x: Array) -> bool:
         """Whether this stands for a Python number, whose type gives way to any other."""
         return False

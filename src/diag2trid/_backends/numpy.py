@@ -24,14 +24,17 @@ _equal_weights = functools.cache(functools.partial(Reduce, GIVENS, EQUAL))
 class NumPyBackend(UfuncBackend):
     """The backend for NumPy arrays."""
 
+    most_threads: int | None = None
     large = False  # once a loop of a call is, none of it runs uncompiled
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
+        if loop.innermost().composite and type(loop) is not Reduce:
+            return None  # its parts have kernels
         if type(loop) is Sort and arrays[0].shape[-1] > SHORT:
             return None  # NumPy's own sort is SIMD along a spectrum
         self.large = self.large or not _kernels.is_small(arrays[0].shape)
         found = _kernels.find("numpy", "cpu", _NAMES[arrays[0].dtype.char], loop, self.large)
-        return found and (lambda *arrays: found[1](loop, arrays, None))
+        return found and (lambda *arrays: found[1](loop, arrays, self.most_threads))
 
     def require(self, valid: Array) -> None:
         if self.check and not self.certain(valid):
@@ -56,6 +59,14 @@ def at_once(x: object) -> Arrays | None:
         return None
     a, b, valid = found[1](loop, (x, x), None)
     return (a, b) if valid[0] else None
+
+
+def run_composite(loop: Loop, arrays: Arrays, most_threads: int | None) -> Arrays:
+    """A composite loop for another library. NumPy's operations on small arrays are quicker."""
+    backend = NumPyBackend(NAMESPACE)
+    backend.most_threads = most_threads
+    with np.errstate(all="ignore"):
+        return backend.run(loop, *arrays)
 
 
 NUMPY = Library(NAMESPACE, NumPyBackend)

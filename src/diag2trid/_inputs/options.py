@@ -3,6 +3,8 @@
 import operator
 from typing import Any, get_args
 
+import numpy as np
+
 from .._types import Method
 
 METHODS = get_args(Method)
@@ -57,6 +59,14 @@ def require_dense_fits(what: str, order: int) -> None:
             f"{what} needs an array of {order} by {order}, and the limit is "
             f"{MAX_DENSE_ORDER:,}. diag2trid_bands, with the default method, builds the "
             "bands in O(n) memory."
+        )
+
+
+def require_lapack_type(what: str, dtype: Any) -> None:
+    if isinstance(dtype, np.dtype) and dtype.itemsize > 8:
+        raise TypeError(
+            f"{what} needs a dense eigensolver, and NumPy has none for {dtype}. Convert the "
+            "bands to float64, or use trid2diag."
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._types import Array, Arrays
 from .loops import Sort
-from .protocol import Backend
+from .protocol import Backend, Namespace
 
 
 def argsort(backend: Backend, keys: Arrays) -> Array:
@@ -69,3 +69,41 @@ def index(backend: Backend, x: Array, dtype: Any = None) -> Array:
 def ascending(backend: Backend, x: Array) -> Array:
     """``x``, sorted."""
     return take(backend, x, argsort(backend, (x,)))
+
+
+def run_starts(backend: Backend, opens: Array, dtype: Any) -> Array:
+    """For each place, the last one up to it whose flag is set; 0 if there is none."""
+    xp = backend.xp
+    place = index(backend, opens, dtype)
+    zero = xp.zeros_like(place)
+
+    def latest(reach: Array, state: Arrays) -> Arrays:
+        (starts,) = state
+        earlier = xp.where(
+            index(backend, opens) >= reach, xp.roll(starts, reach, axis=-1), zero
+        )
+        return (xp.maximum(starts, earlier),)
+
+    (starts,) = doubling(backend, latest, (xp.where(opens, place, zero),))
+    return starts
+
+
+def run_ends(backend: Backend, closes: Array, dtype: Any) -> Array:
+    """For each place, the first one from it on whose flag is set; or else the very last."""
+    from_the_end = run_starts(backend, backend.xp.flip(closes, axis=-1), dtype)
+    return closes.shape[-1] - 1 - backend.xp.flip(from_the_end, axis=-1)
+
+
+def change(xp: Namespace, x: Array) -> Array:
+    """Zeros that have the derivatives of ``x``."""
+    return x - xp.constant(x)
+
+
+def differences(x: Array) -> Array:
+    """The matrix of x_j − x_k."""
+    return x[..., None] - x[..., None, :]
+
+
+def times(xp: Namespace, matrix: Array, vector: Array) -> Array:
+    """A matrix times a vector."""
+    return xp.matmul(matrix, vector[..., None])[..., 0]

@@ -4,7 +4,7 @@ Each has a plain form in array code, which defines it. Its operands and results 
 of one floating type and one batch shape, with one more axis each.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -19,13 +19,30 @@ class Loop:
     # What gives its derivatives: "none" if it has none, "adjoint" for the loop `Adjoint`,
     # and "plain" for autodiff of the plain form.
     derivative: ClassVar[str] = "plain"
-    # Whether its results are zeros, and their derivatives too unless its third operand is 1.
-    sparse: ClassVar[bool] = False
-    composite: ClassVar[bool] = False  # whether the plain form is made of other loops
+    composite: ClassVar[bool] = False  # whether it is array code round other loops
+    vanishes: ClassVar[bool] = (
+        False  # whether its results are zeros, there for their derivatives
+    )
+    # Whether few problems need it. Its last operand is then a flag, and a problem whose flag is
+    # 0 may be skipped, with zeros for results.
+    rare: ClassVar[bool] = False
+    dense: ClassVar[bool] = False  # whether it takes O(n²) memory for each problem
 
     def plain(self, backend: Backend, *arrays: Array) -> Arrays:
         """The results, by array code."""
         raise NotImplementedError
+
+    def pull_back(self, backend: Backend, *arrays: Array) -> Arrays:
+        """For a composite loop, its `Adjoint` by hand. That is right to first order only."""
+        raise NotImplementedError
+
+    def innermost(self) -> "Loop":
+        """The loop itself, or the one that it is a derivative of."""
+        return self
+
+    def flag(self, arrays: Sequence[Array]) -> Array:
+        """The flag among the operands of a rare loop, or of a derivative of one."""
+        return arrays[-1]
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
         """The length of each result, from those of the operands."""
@@ -41,11 +58,22 @@ class Loop:
 
 
 @dataclass(frozen=True)
-class Adjoint(Loop):
-    """From a loop's operands and its results' cotangents to its operands' cotangents."""
+class Derivative(Loop):
+    """From a loop's operands, and then arrays that it is linear in."""
 
     loop: Loop
     operands: int  # how many the loop has
+
+    def innermost(self) -> Loop:
+        return self.loop
+
+    def flag(self, arrays: Sequence[Array]) -> Array:
+        return arrays[self.operands - 1]
+
+
+@dataclass(frozen=True)
+class Adjoint(Derivative):
+    """From a loop's operands and its results' cotangents to its operands' cotangents."""
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
         return operands[: self.loop.active()]

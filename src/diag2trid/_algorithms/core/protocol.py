@@ -35,19 +35,14 @@ class Backend(Protocol):
     def fold(self, recurrence: Any, rows: Arrays, points: Arrays) -> Arrays:
         """The state of a `Recurrence` at each of the points, after all the rows."""
 
-    def wherever(
-        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
-    ) -> Arrays:
-        """``function(flags, *arrays)`` where a problem's flag holds, and else ``others``.
-
-        It may be run on just a part of the batch.
-        """
-
     def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
-        """A constant root with all derivatives, of which `eigenpairs.newton` has the first."""
+        """A constant root with all derivatives, of which `vectors.newton` has the first."""
 
     def varying(self, values: Arrays, changes: Callable[..., Arrays], *arrays: Array) -> Arrays:
         """Constants plus the zeros ``changes(*arrays)``, which only a derivative runs."""
+
+    def differentiates(self, *arrays: Array) -> bool:
+        """Whether a derivative by any of these may be asked for."""
 
     def require(self, valid: Array) -> None:
         """If values are being checked, end in `BadValuesError` unless all is valid."""

@@ -138,7 +138,17 @@ def positive(xp: Namespace, x: Array) -> Array:
 
 def smooth_to(xp: Namespace, order: int, x: Array) -> Array:
     """``x``, whose derivatives beyond this order are NaN, since they would be wrong."""
-    return x + xp.abs(x - xp.constant(x)) ** (order + 0.5)
+    return x + _kink(xp, order, x - xp.constant(x))
+
+
+def smooth_where(xp: Namespace, smooth: Array, order: int, x: Array) -> Array:
+    """``x`` itself where it is ``smooth``, and elsewhere `smooth_to`."""
+    return x + _kink(xp, order, xp.where(smooth, 1.0, x - xp.constant(x)))
+
+
+def _kink(xp: Namespace, order: int, zero: Array) -> Array:
+    power = xp.abs(zero) ** (order + 0.5)
+    return power - power  # its infinite derivatives become NaN
 
 
 def nan_unless(xp: Namespace, valid: Array, x: Array) -> Array:

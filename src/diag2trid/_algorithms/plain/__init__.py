@@ -34,8 +34,9 @@ class EagerBackend:
         xp, inner = self.xp, loop.loop
         if isinstance(inner, Fold):
             return fold.pull_back(xp, inner.recurrence, *arrays)
-        assert isinstance(inner, Chase)
-        return wavefront.pull_back(xp, inner, *arrays)
+        if isinstance(inner, Chase):
+            return wavefront.pull_back(xp, inner, *arrays)
+        return inner.pull_back(self, *arrays)
 
     def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
         outputs = []
@@ -49,14 +50,6 @@ class EagerBackend:
 
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
         return fold.run(self.xp, recurrence, rows, points)
-
-    def wherever(
-        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
-    ) -> Arrays:
-        if self.certain(~flags):
-            return others
-        pairs = zip(function(flags, *arrays), others, strict=True)
-        return tuple(self.xp.where(flags, x, y) for x, y in pairs)
 
     def implicit(
         self, newton: Callable[..., Array], root: Array, *arrays: Array, order: int = 3

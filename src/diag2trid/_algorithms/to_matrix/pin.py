@@ -5,7 +5,7 @@ from ..core.axis import every, greatest
 from ..core.loops import Fold
 from ..core.protocol import Backend
 from ..core.scaling import nan_unless, scale_of
-from ..to_spectrum.twisted import HALF
+from ..to_spectrum.twisted import HALF, Half
 
 
 def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
@@ -27,7 +27,12 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
     x, links = x / scale, kept / scale
     if both:
         links = xp.concat([links, xp.ones_like(scale)], axis=-1)
-    y, z, *_ = backend.run(Fold(HALF), a[..., :-1] / scale, links, x, xp.full_like(x, n))
+    all_rows = (
+        xp.zeros_like(x),
+        xp.full_like(x, n),
+    )  # from the first, to a twist beyond the last
+    half = Half(*backend.run(Fold(HALF), a[..., :-1] / scale, links, x, *all_rows))
+    y, z = half.y, half.z
 
     if both:
         (x1, x2), (y1, y2), (z1, z2) = ((v[..., :1], v[..., 1:]) for v in (x, y, z))

@@ -1,1 +1,4 @@
-"""From the matrix back to its eigenvalues and weights."""
+"""From the matrix to its eigenvalues and weights, and to functions of it.
+
+Read `spectrum` first: it calls the other modules in the order in which they work.
+"""

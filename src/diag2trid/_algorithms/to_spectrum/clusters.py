@@ -1,79 +1,100 @@
-"""The weights of eigenvalues that lie close together.
+"""The weights of eigenvalues that lie close together, without being tied.
 
-A twisted weight is as accurate as the entries allow, but each has rounding errors of its own,
-so their sum over a cluster is off. The weights from two spectra have the right sums, and no
-digit where they are light. So the twisted weights stand, and what they lack of the others is
-shared out among their neighbours. Only in a tie, where two may have got one vector, are they
-replaced.
+There are two ways to a weight, with errors of different kinds.
+
+- A twisted weight w is off by about ε · w · size / gap, which is all that the entries allow.
+  But each vector has rounding errors of its own, so the errors do not cancel over a cluster.
+- The weights from the spectra of T and of its trailing block belong to one nearby matrix, so
+  their sums are right. But a light one has no digit.
+
+So the twisted weights stand, and what each lacks of the other is shared out among its
+neighbours, in proportion to weight over distance. An error of size / gap roundings is then
+moved by about that gap, which no smooth function of the spectrum can tell, and a light weight
+changes by no more than its own error. This is our own.
 """
 
-import functools
+from dataclasses import dataclass
 
 from ..._types import Array, Arrays
-from ..core.axis import greatest, index
-from ..core.protocol import Backend
-from ..core.scaling import limits_of, times_power
-from .eigenpairs import Blocks, Pairs, blocks_of, eigenvalues
+from ..core.axis import index
+from ..core.loops import Fold, Loop, Recurrence
+from ..core.protocol import Backend, Namespace
+from ..core.scaling import Limits, limits_of, times_power
+from .eigenpairs import blocks_of, eigenvalues
 from .interlacing import product
-from .sharing import pull, share
-from .sturm import BOUND
+from .sturm import BOUND, DEAD_ZONE
 
-TIE = 1000  # roundings of an eigenvalue within which its twist may be its neighbour's
-CLEAR = 16  # times its own error, from which a weight from two spectra is believed
-HARMLESS = 100  # roundings by which the sum of the twisted weights may be off
+# Roundings by which the sum of the twisted weights may be off. Below that, the second search
+# would double the time for nothing that a moment shows.
+HARMLESS = 100
 
 
-def mend(
-    backend: Backend, a: Array, b: Array, blocks: Blocks, pairs: Pairs, twisted: Array
-) -> Arrays:
-    """The weights' numbers and powers, and the weights themselves."""
-    xp, limits = backend.xp, limits_of(backend.xp, a)
-    leading = blocks.start == 0  # only the first block has weight
-    tied = leading & (pairs.gap <= TIE * limits.eps * pairs.size)
-    # A twisted weight is off by about size / gap roundings of itself.
-    errors = xp.where(tied, HARMLESS, twisted * pairs.size / xp.where(tied, 1.0, pairs.gap))
+def corrections(
+    backend: Backend, a: Array, b: Array, x: Array, weights: Array, *, size: Array, gap: Array
+) -> Array | None:
+    """The factor for each weight; or None if all are known to be 1."""
+    xp = backend.xp
+    errors = weights * size / gap  # in roundings; they add up as random errors do
     crowded = ~(xp.sum(errors * errors, axis=-1, keepdims=True) < HARMLESS**2)
-    kept, more = (pairs.number, pairs.power, twisted), (pairs.x, pairs.size, pairs.gap, leading)
-    return backend.wherever(
-        crowded, functools.partial(_mended, backend), kept, a, b, *kept, *more
-    )
+    if backend.certain(~crowded):
+        return None
+    width = gap + limits_of(xp, a).eps * size
+    (gains,) = backend.run(Gains(), a, b, x, weights, width, xp.astype(crowded, a.dtype))
+    return xp.where(crowded, xp.maximum(1 + gains, limits_of(xp, a).eps), 1.0)
 
 
-def _mended(backend: Backend, crowded: Array, a: Array, b: Array, *given: Array) -> Arrays:
-    number, power, twisted, x, size, gap, leading = given
-    xp, eps = backend.xp, limits_of(backend.xp, a).eps
-    paired = leading & (index(backend, x) > 0) & crowded
-    summed = xp.where(leading, _from_minor(backend, a, b, x, paired), 0.0)
+@dataclass(frozen=True)
+class Gains(Loop):
+    """From (a, b, x, weights, widths, flag) to what each weight gains, relative to itself.
 
-    # A neighbour that is poorly known blurs an eigenvalue as much as its own rounding does.
-    gap = gap + eps * size
-    size = xp.where(leading, size, 0.0)
-    size = xp.minimum(gap * pull(backend, x, gap, size), greatest(backend, size))
-    # Rounding the second spectrum changes a weight by about ε · size · the others' pull on it.
-    # A tie that weighs less than `CLEAR` times that is better known by its twisted weights.
-    noise = eps * size * pull(backend, x, eps**0.5 * size + gap, summed)
-    replaced = (
-        leading & (gap <= TIE * eps * size) & ~(xp.maximum(summed, twisted) < CLEAR * noise)
-    )
-    masses = xp.where(replaced, summed + eps * eps * xp.minimum(twisted, 1.0), twisted)
+    The width of an eigenvalue is added to its distance from every other one, itself included.
+    """
 
-    factor = 1 + share(backend, x, gap + eps * size, masses, summed - masses)
-    factor = xp.maximum(factor, eps)
-    return (
-        xp.where(replaced, masses, number) * factor,
-        xp.where(replaced, 0.0, power),
-        masses * factor,
-    )
+    derivative = "none"
+    composite = True
+    rare = True
+
+    def plain(self, backend: Backend, *arrays: Array) -> Arrays:
+        xp = backend.xp
+        a, b, x, weights, widths, _ = arrays
+        limits = limits_of(xp, a)
+        zeros = xp.zeros_like(x)
+        lacking = _from_two_spectra(backend, a, b, x) - weights
+        widths = widths + limits.tiny / limits.eps  # so that no sum overflows
+        (claims,) = backend.run(Fold(OVER_DISTANCE), weights, x, zeros, x, widths)
+        per_claim = lacking / xp.where(claims > 0, claims, 1.0)
+        return backend.run(Fold(OVER_DISTANCE), per_claim, x, widths, x, zeros)
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        return operands[:1]
 
 
-def _from_minor(backend: Backend, a: Array, b: Array, x: Array, paired: Array) -> Array:
-    """The weights by the eigenvalues of the trailing block, one below each paired x."""
-    xp, limits, below = backend.xp, limits_of(backend.xp, a), backend.xp.roll(x, 1, axis=-1)
-    # Most of these are the very float of a neighbour, so the search must include both ends.
-    under = xp.where(paired, below - (2 * limits.eps * xp.abs(below) + 16 * limits.tiny), x)
+def _from_two_spectra(backend: Backend, a: Array, b: Array, x: Array) -> Array:
+    """The weights by the eigenvalues of the trailing block. Only the first block has any."""
+    xp = backend.xp
+    limits = limits_of(xp, a)
     # Cutting off the first row leaves the trailing block's eigenvalues in places 1, 2, ...
     blocks = blocks_of(backend, xp.where(index(backend, b) > 0, b, 0.0))
-    minor = xp.minimum(xp.maximum(eigenvalues(backend, a, blocks, under, x), below), x)
+    paired = (blocks.start == 1) & (b[..., :1] > 0)
+    below = xp.roll(x, 1, axis=-1)
+    # Most of them are the very float of a neighbour, so the search must include both ends.
+    two_floats = 2 * limits.eps * xp.abs(below) + DEAD_ZONE * limits.tiny
+    minor = eigenvalues(backend, a, blocks, xp.where(paired, below - two_floats, x), x)
+    minor = xp.minimum(xp.maximum(minor, below), x)
     # Other rows get three equal numbers, whose factor is 1.
-    rows = (xp.where(paired, y, 2 * BOUND)[..., 1:] for y in (minor, below, x))
-    return times_power(xp, *product(backend, x, *rows))
+    rows = [xp.where(paired, y, 2 * BOUND)[..., 1:] for y in (minor, below, x)]
+    weights = times_power(xp, *product(backend, x, *rows))
+    return xp.where(paired | (blocks.start == 0), weights, 0.0)
+
+
+def over_distance_step(
+    xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
+) -> Arrays:
+    """Add a row's amount over its distance from the point. Both have a width."""
+    amount, place, width = row
+    x, own_width = point
+    (total,) = state
+    return (total + amount / (xp.abs(place - x) + (width + own_width)),)
+
+
+OVER_DISTANCE = Recurrence(over_distance_step, row=3, point=2, start=(0.0,))

@@ -1,67 +1,141 @@
-"""Derivatives from one orthonormal basis, which twisted vectors are not in a cluster."""
+"""The correction of the twisted derivatives between close eigenvalues. It is our own.
 
-import functools
+With an orthonormal basis V whose first row is q, the cotangents g of the eigenvalues and h of
+the weights give the gradient V M Vᵀ, where
+
+    M_jj = g_j,    M_jk = q_j q_k (h_j − h_k) / (λ_j − λ_k).
+
+Each entry of V is accurate only relative to 1, so this loses light weights and small
+eigenvalues. But it is right for sums over neighbours, where the errors of twisted vectors add
+up. So each cotangent is split in two:
+
+1. Its local mean, from `means`, goes through V.
+2. The rest goes through the twisted vectors. That is little for a smooth function of the
+   spectrum, and nearly all for a cotangent that singles out one light weight.
+
+In exact arithmetic any mean gives the same gradient. Two details fit V to the values that the
+caller has seen:
+
+- In a tie, V has any basis. The leader's vector is the image of e₁ there.
+- The caller's g holds w f′, where M needs q² f′. The difference is added, with the slope of h
+  for f′.
+
+Read forwards, as in `Correction.plain`: what a twisted derivative lacks of V's is shared out
+among the neighbours.
+"""
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..._types import Array, Arrays
-from ..core.axis import every, greatest
+from ..core.axis import differences, index, times
 from ..core.loops import Loop
 from ..core.protocol import Backend, Namespace
-from ..core.scaling import limits_of, smooth_to
+from ..core.scaling import limits_of
+from .basis import changes_of
+from .means import Groups, Neighbours, groups_of, means_of
 
-TIE = 64  # roundings of the norm within which a dense solver's vectors have hardly a digit
+
+class Fit(NamedTuple):
+    """How V is fitted to the values."""
+
+    leads: Array  # 1 for a leader whose vector V knows
+    image: Array  # in such a tie, that unit vector in the basis V; elsewhere 0
+    stands_alone: Array  # 1 for an eigenvalue that is its whole group
+    per_rise: Array  # times h_j − h_k, and summed over k, this is (q_j² − w_j) f′
+
+
+def _fit(xp: Namespace, known: Neighbours, groups: Groups, q: Array) -> Fit:
+    eps = limits_of(xp, q).eps
+    members = xp.astype(groups.same, q.dtype)
+    mass = times(xp, members, q * q)
+    # Below a weight of ε, V has less than half the digits of the image.
+    leads = xp.astype(groups.one_vector & groups.tied & (mass > eps), q.dtype)
+    image = times(xp, members, leads) * q / xp.sqrt(mass + eps**3)
+    stands_alone = xp.astype(groups.one_vector & ~groups.tied, q.dtype)
+
+    # The slope is taken from the neighbours whose vectors can have brought the difference.
+    # Without any, it is only the rounding of the weight, and is left alone.
+    mixing = mass[..., None, :] * groups.inverse_gaps**2
+    total = xp.sum(mixing, axis=-1) + mass + eps**4
+    excess = (leads + stands_alone) * (mass - known.weight) / total
+    return Fit(leads, image, stands_alone, excess[..., None] * mixing * groups.inverse_gaps)
 
 
 @dataclass(frozen=True)
-class Dense(Loop):
-    """From the bands to zeros with the derivatives of the ascending eigenvalues and weights.
+class Correction(Loop):
+    """From (a, b, dx, dw, a `Neighbours`, a flag) to two arrays of zeros.
 
-    The third operand is a flag, without which a matrix is skipped. The fourth is the
-    eigenvalues.
+    dx and dw are zeros with the twisted derivatives. The results have what is to be added to
+    those of the eigenvalues, and to those of the logarithms of the weights.
     """
 
     derivative = "adjoint"
-    sparse = True
+    composite = True
+    vanishes = True
+    rare = True
+    dense = True
 
     def plain(self, backend: Backend, *arrays: Array) -> Arrays:
-        a, b, wanted, x = arrays
-        xp, zeros = backend.xp, (backend.xp.zeros_like(a),) * 2
-        a, b = (xp.where(wanted > 0, y, xp.constant(y)) for y in (a, b))  # no NaN gets out
-        return backend.wherever(
-            wanted > 0, functools.partial(_changes, backend), zeros, a, b, x
+        xp = backend.xp
+        a, b, dx, dw, *fields, flag = arrays
+        wanted = flag > 0
+        a = xp.where(wanted, a, xp.constant(a))
+        b = xp.where(wanted, b, xp.constant(b))
+        known = Neighbours(*map(xp.constant, fields))
+        groups = groups_of(backend, known)
+        diagonal = differences(index(backend, a)) == 0
+        apart = xp.all(groups.same == diagonal, axis=(-2, -1))
+
+        _, V = xp.linalg.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b[..., :-1])))
+        dense_dx, dV, E = changes_of(backend, a, b[..., :-1], known.x, V, apart[..., None])
+        q = V[..., 0, :]
+        dq = dV[..., 0, :] + times(xp, E * groups.inverse_gaps, q)
+        dense_dw = (2 * q + dq) * dq
+
+        fit = _fit(xp, known, groups, q)
+        members = xp.astype(groups.same, q.dtype)
+        moved_image = times(xp, members * E, fit.image) + dense_dx * fit.image
+        leader_dx = fit.leads * times(xp, members, fit.image * moved_image)
+        moves = fit.stands_alone * dense_dx + leader_dx
+        dense_dw = (
+            dense_dw + moves * xp.sum(fit.per_rise, axis=-1) - times(xp, fit.per_rise.mT, moves)
         )
+
+        means = means_of(backend, known, groups)
+        for_leaders = leader_dx - fit.leads * dx
+        more_x = for_leaders + times(xp, means.of_x.mT, dense_dx - dx - for_leaders)
+        fraction = times(xp, means.of_weight.mT, dense_dw - dw)
+        return xp.where(wanted, more_x, 0.0), xp.where(wanted, fraction, 0.0)
+
+    def pull_back(self, backend: Backend, *arrays: Array) -> Arrays:
+        xp = backend.xp
+        a, b, _, _, *fields, flag, x_bar, fraction_bar = arrays
+        x_bar = xp.where(flag > 0, x_bar, 0.0)
+        known = Neighbours(*fields)
+        groups = groups_of(backend, known)
+        means = means_of(backend, known, groups)
+        g = times(xp, means.of_x, x_bar)
+        h = times(xp, means.of_weight, xp.where(flag > 0, fraction_bar, 0.0))
+
+        _, V = xp.linalg.eigh(xp.tridiagonal(a, b[..., :-1]))
+        q = V[..., 0, :]
+        fit = _fit(xp, known, groups, q)
+        rises = differences(h)
+        excess = xp.sum(fit.per_rise * rises, axis=-1)
+        leader_rest = fit.leads * (x_bar - g)
+        members = xp.astype(groups.same, q.dtype)
+        along_image = times(xp, members, leader_rest + fit.leads * excess) * fit.image
+
+        M = q[..., None] * q[..., None, :] * rises * groups.inverse_gaps
+        M = M + members * along_image[..., None] * fit.image[..., None, :]
+        VM = xp.square_product(V, M) + V * (g + fit.stands_alone * excess)[..., None, :]
+        a_bar = xp.sum(VM * V, axis=-1)
+        b_bar = 2 * xp.sum(VM[..., :-1, :] * V[..., 1:, :], axis=-1)
+        return a_bar, xp.pad_to(b_bar, a.shape[-1]), -(g + leader_rest), -h
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
         return operands[0], operands[0]
 
     def active(self) -> int:
-        return 2
-
-
-def _changes(backend: Backend, _: Array, a: Array, b: Array, x: Array) -> Arrays:
-    """The library's own derivative divides by the gaps. With a tie, ours takes its place.
-
-    That leaves out how tied vectors turn into each other, and has no second derivative.
-    """
-    xp, x = backend.xp, backend.xp.constant(x)
-    least = TIE * limits_of(xp, x).eps * greatest(backend, xp.abs(x))
-    apart, b = every(backend, x[..., 1:] - x[..., :-1] > least), b[..., :-1]
-    values, V = xp.linalg.eigh(
-        xp.tridiagonal(*(xp.where(apart, y, xp.constant(y)) for y in (a, b)))
-    )
-    own = values, V[..., 0, :] ** 2
-    if not backend.certain(apart):
-        V, values = xp.constant(V), xp.constant(values)
-        gaps = values[..., None, :] - values[..., None]
-        far = xp.abs(x[..., None, :] - x[..., None]) > least[..., None]
-        turns = xp.where(far, V[..., :1, :].mT * V[..., :1, :] / xp.where(far, gaps, 1.0), 0.0)
-        a, b = (smooth_to(xp, 1, xp.where(apart, xp.constant(y), y)) for y in (a, b))
-        ours = _form(xp, a, b, V, V), 2 * _form(xp, a, b, xp.square_product(V, turns), V)
-        own = tuple(xp.where(apart, y, z) for y, z in zip(own, ours, strict=True))
-    return tuple(y - xp.constant(y) for y in own)
-
-
-def _form(xp: Namespace, a: Array, b: Array, U: Array, V: Array) -> Array:
-    """uᵀ T v, for each two columns."""
-    links = U[..., :-1, :] * V[..., 1:, :] + U[..., 1:, :] * V[..., :-1, :]
-    return xp.sum(a[..., None] * (U * V), axis=-2) + xp.sum(b[..., None] * links, axis=-2)
+        return 4

@@ -1,14 +1,39 @@
-"""From the bands back to the eigenvalues and weights, in O(n²) time and O(n) memory."""
+"""From the bands to the eigenvalues and weights, in O(n²) time and O(n) memory.
+
+That these are the nodes and weights of a Gauss rule is due to Golub and Welsch (1969). Their QR
+steps, like a dense solver, lose the light weights. We take these steps instead:
+
+1. Shift and scale the matrix, exactly.
+2. Find the eigenvalues by bisection (`sturm`).
+3. Take each weight from a twisted vector (`eigenpairs`, `vectors`, `twisted`).
+4. Hand the weight of a tie to one of its members (`ties`).
+5. Correct the sums of the weights over clusters (`clusters`).
+
+All this is done on constants. The derivatives are added afterwards (`slopes`).
+"""
 
 import functools
 import math
+from dataclasses import dataclass
 
 from ..._types import Array, Arrays
 from ..core.axis import argsort, every, greatest, least, take
+from ..core.loops import Loop
 from ..core.protocol import Backend
-from ..core.scaling import logarithm, nan_unless, scale_of, shift_and_scale, times_power
-from . import clusters, slopes
-from .eigenpairs import blocks_of, pairs_of
+from ..core.scaling import (
+    limits_of,
+    logarithm,
+    nan_unless,
+    scale_of,
+    shift_and_scale,
+    times_power,
+)
+from . import clusters, ties
+from .eigenpairs import blocks_of, eigenpairs, eigenvalues
+from .known import Found, Frame, Known, for_derivatives
+from .slopes import Slopes, normalized
+from .sturm import BOUND
+from .vectors import find_twist
 
 
 def to_spectrum(backend: Backend, a: Array, b: Array, logarithmic: bool) -> Arrays:
@@ -23,40 +48,96 @@ def to_spectrum(backend: Backend, a: Array, b: Array, logarithmic: bool) -> Arra
     return tuple(nan_unless(xp, valid, x) for x in results)
 
 
-def _of_finite(backend: Backend, diagonal: Array, b: Array, logarithmic: bool) -> Arrays:
+def _of_finite(backend: Backend, a: Array, b: Array, logarithmic: bool) -> Arrays:
     xp = backend.xp
-    *bands, shift, scale = _normalized(backend, diagonal, xp.where(b < 0, -b, b))
-    a, b = map(xp.constant, bands)
-    blocks = blocks_of(backend, b)
-    pairs = pairs_of(backend, a, b, blocks)
-    twisted = times_power(xp, pairs.number, pairs.power, twice=True)
-    number, power, weights = clusters.mend(backend, a, b, blocks, pairs, twisted)
+    loop = Values(logarithmic, for_slopes=backend.differentiates(a, b))
+    x, weights, *known = backend.run(loop, xp.constant(a), xp.constant(b))
+    if not known:
+        return x, weights
+    changes = functools.partial(backend.run, Slopes(logarithmic))
+    return backend.varying((x, weights), changes, a, b, *known)
 
+
+@dataclass(frozen=True)
+class Values(Loop):
+    """From finite bands of one length to the eigenvalues and the weights or their logarithms.
+
+    With ``for_slopes`` there follow a `Frame` and a `Known`.
+    """
+
+    logarithmic: bool
+    for_slopes: bool
+    derivative = "none"
+    composite = True
+
+    def plain(self, backend: Backend, *bands: Array) -> Arrays:
+        xp = backend.xp
+        shift, scale = _shift_and_scale(backend, *bands)
+        a, b = normalized(xp, *bands, shift, scale)
+        blocks = blocks_of(backend, b)
+        bound = xp.full_like(a, BOUND)
+        x = eigenvalues(backend, a, blocks, -bound, bound)
+
+        last_row = xp.full_like(a, a.shape[-1] - 1)
+        twist = find_twist(backend, a, b, blocks.start, x, last_row)
+        pairs = eigenpairs(backend, a, b, x, twist, last_row)
+        resolved = ties.resolve(backend, a, b, blocks, pairs, offset=xp.abs(shift) / scale)
+        number, weights = _weights(backend, a, b, x, resolved)
+
+        result = weights
+        if self.logarithmic:
+            logs = logarithm(xp, xp.where(number > 0, number, 1.0), 2 * resolved.power)
+            result = xp.where(number > 0, logs, -math.inf)
+        frame: Arrays = ()
+        known: Arrays = ()
+        if self.for_slopes:
+            found = Found(shift, scale, a, b, blocks, x, resolved, number, weights)
+            frame, known = for_derivatives(backend, found)
+
+        x = x * scale + shift
+        if not backend.certain(blocks.start == 0):
+            # A block of one row has its eigenvalue as given, even if scaling made it underflow.
+            x = xp.where(blocks.alone, bands[0], x)
+            order = argsort(backend, (x,))
+            x = take(backend, x, order)
+            result = take(backend, result, order)
+            known = tuple(take(backend, y, order) for y in known)
+        return x, result, *frame, *known
+
+    def lengths(self, *operands: int) -> tuple[int, ...]:
+        n = operands[0]
+        more = (1,) * len(Frame._fields) + (n,) * len(Known._fields)
+        return (n, n, *more) if self.for_slopes else (n, n)
+
+
+def _weights(
+    backend: Backend, a: Array, b: Array, x: Array, resolved: ties.Resolved
+) -> tuple[Array, Array]:
+    """The weights that sum to 1: as a number that goes with `Resolved.power`, and whole."""
+    xp = backend.xp
+    number = resolved.number
+    weights = times_power(xp, number, resolved.power, twice=True)
+    size = resolved.pairs.size
+    factors = clusters.corrections(backend, a, b, x, weights, size=size, gap=resolved.gap)
+    if factors is not None:
+        number = number * factors
+        weights = weights * factors
     total = xp.sum(weights, axis=-1, keepdims=True)
-    weights = result = weights / total
-    if logarithmic:
-        logs = logarithm(xp, xp.where(number > 0, number, 1.0) / total, 2 * power)
-        result = xp.where(number > 0, logs, -math.inf)
-    changes = functools.partial(slopes.changes, backend, logarithmic)
-    x, result = backend.varying(
-        (pairs.x, result), changes, *bands, blocks.rank, weights, *pairs
-    )
-
-    x = x * scale + shift
-    if backend.certain(blocks.start == 0):
-        return x, result
-    # A block of one row has its eigenvalue as given, even if scaling made it underflow.
-    x = xp.where(blocks.alone, xp.constant(diagonal) + (x - xp.constant(x)), x)
-    order = argsort(backend, (x,))
-    return take(backend, x, order), take(backend, result, order)
+    weights = weights / total
+    if not backend.certain(~resolved.follows):  # they stay positive while their leader is
+        leader = times_power(xp, resolved.pairs.number, resolved.pairs.power, twice=True)
+        floor = xp.minimum(leader, limits_of(xp, a).normal)
+        weights = xp.where(resolved.follows, xp.maximum(weights, floor), weights)
+    return number / total, weights
 
 
-def _normalized(backend: Backend, a: Array, b: Array) -> Arrays:
-    """The bands moved exactly to have their spectrum within ±`BOUND`; the shift and scale."""
+def _shift_and_scale(backend: Backend, a: Array, b: Array) -> tuple[Array, Array]:
+    """What moves the spectrum within ±`BOUND` without rounding an entry."""
     xp = backend.xp
-    radius = greatest(backend, b) / 2  # quarters of Gershgorin's ends cannot overflow
-    low, high = least(backend, a) / 4 - radius, greatest(backend, a) / 4 + radius
+    # These are quarters of Gershgorin's bounds, which cannot overflow.
+    radius = greatest(backend, xp.abs(b)) / 2
+    low = least(backend, a) / 4 - radius
+    high = greatest(backend, a) / 4 + radius
     shift, scale = shift_and_scale(xp, low, high, 1.0)
     # Beside a large diagonal, the radius may have been lost to rounding.
-    scale = xp.maximum(scale, scale_of(xp, radius))
-    return (a - 4 * shift) / scale, b / scale, 4 * shift, scale
+    return 4 * shift, xp.maximum(scale, scale_of(xp, radius))

@@ -1,14 +1,19 @@
-"""An eigenvector from its eigenvalue, without storing it: the twisted factorisation.
+"""The recurrences behind a twisted eigenvector, which `vectors` puts together.
 
-The three-term recurrence is accurate as long as the vector grows. So it is run from both
-ends to a row where the vector is large, the *twist*, and small entries keep their digits.
+The three-term recurrence is accurate as long as the vector grows. So it is run from both ends
+to a row where the vector is large, the *twist*, and small entries keep their digits. That is
+the twisted factorisation of Parlett and Dhillon (1997), as in LAPACK's dlar1v.
 
-The recurrence has no division: it multiplies all earlier entries by b instead, and scales
-them by a power of two. That keeps it smooth where an entry or b is zero. Its state is z,
-the entry for the coming row, and y, the entry before times the b between them.
+Two things are our own. The recurrence has no division: it multiplies all earlier entries by b
+instead, and scales them by a power of two, which keeps it smooth where an entry or b is zero.
+And the twist is found in one pass, so that no vector is ever stored.
+
+Throughout, a row is a diagonal entry a and the entry b below it. z is the vector's entry for
+the coming row, and y is the entry before times the b between them.
 """
 
 import math
+from typing import NamedTuple
 
 from ..._types import Array, Arrays
 from ..core.loops import Recurrence
@@ -16,68 +21,110 @@ from ..core.protocol import Namespace
 from ..core.scaling import Limits
 
 
-def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Array) -> Arrays:
-    """Pass a row with x − a = gap and ``b`` below it. Returns y, z, and the scale used."""
+class Next(NamedTuple):
+    """The recurrence after one more row."""
+
+    y: Array
+    z: Array
+    scale: Array  # the power of two that brought them to about 1
+
+
+def advance(xp: Namespace, limits: Limits, gap: Array, b: Array, y: Array, z: Array) -> Next:
+    """Pass a row with x − a = gap."""
+    behind = b * z
     # Reverse mode runs this again, and must find the same scale however it is compiled.
-    behind, ahead = b * z, xp.rounded(gap * z) - y
+    ahead = xp.rounded(gap * z) - y
     size = xp.abs(behind) + xp.abs(ahead)
     scale = xp.normalizer(size)
-    # After a zero link z only sets the scale of the next block, and must not be zero.
-    return b * (behind * scale), xp.where(size > 0, ahead * scale, limits.one), scale
+    # After a zero b, z only sets the scale of the next block, and must not be zero.
+    return Next(b * (behind * scale), xp.where(size > 0, ahead * scale, limits.one), scale)
 
 
-def _held(xp: Namespace, limits: Limits, b: Array, z: Array, scale: Array) -> Arrays:
-    """Where z follows a zero link, and a 1 that makes it a constant there, as their product.
+class Half(NamedTuple):
+    """One side of a vector, from its end as far as the twist.
 
-    The derivative of that z is huge if the block before has an eigenvalue near x, and would
-    cancel only up to rounding. In the 1 it meets the link, and counts from the third order on.
+    At the twist y also takes half of (a − x) z. So the y / z of both sides sum to the one
+    entry of (T − x) v that is not zero.
     """
-    held = (b == 0) & (scale < limits.large)
-    z = xp.where(held, z, limits.one)
-    return held, xp.constant(z) / z
+
+    y: Array
+    z: Array
+    squares: Array  # the squared norm of the entries before z
+    first: Array  # the very first entry is first · 2^power
+    power: Array
 
 
 def _capped(xp: Namespace, limits: Limits, x: Array) -> Array:
-    """Keep a norm finite. It gets this far only in a cluster, or before a zero link."""
+    """Keep a norm finite. It gets this far only in a tie, or before a zero b."""
     return xp.where(xp.abs(x) < limits.large, x, limits.large)
+
+
+def _accumulated(
+    xp: Namespace, limits: Limits, total: Array, term: Array, factor: Array
+) -> Array:
+    """A sum of squares with one more term, once its entries are multiplied by ``factor``."""
+    factor = _capped(xp, limits, factor)
+    return (total + term) * factor * factor
+
+
+def _passed(
+    xp: Namespace, limits: Limits, old: Half, y: Array, z: Array, factor: Array
+) -> Half:
+    """The half after a row that multiplies all earlier entries by ``factor``."""
+    squares = _accumulated(xp, limits, old.squares, old.z * old.z, factor)
+    first = old.first * factor
+    size = xp.abs(first)
+    return Half(
+        y=y,
+        z=z,
+        squares=_capped(xp, limits, squares),
+        first=first * xp.normalizer(size),
+        power=old.power + xp.exponent(size),
+    )
+
+
+def _where_row_is(k: Array, point: Arrays) -> tuple[Array, Array]:
+    """Whether a half passes row k, and whether that is its twist."""
+    _, begin, twist = point
+    return (k >= begin) & (k < twist), k == twist
+
+
+def _chosen(xp: Namespace, k: Array, point: Arrays, gap: Array, old: Half, new: Half) -> Half:
+    """The state after row k, which may be outside the half, within it or its twist."""
+    passes, at_twist = _where_row_is(k, point)
+    old = old._replace(y=xp.where(at_twist, old.y - gap * old.z * 0.5, old.y))
+    return Half(*[xp.where(passes, x, y) for x, y in zip(new, old, strict=True)])
+
+
+def _held(xp: Namespace, limits: Limits, b: Array, old: Half, new: Next) -> tuple[Array, Array]:
+    """Where z follows a zero b and has a derivative in range; and there z itself, or else 1.
+
+    The derivative of that z is huge if the block before has an eigenvalue near x, and would
+    cancel only up to rounding. So z is held constant, and the earlier entries are divided by it
+    instead. There it meets the zero b, and counts only from the third order on.
+    """
+    slope = (old.squares + old.z * old.z) * new.scale  # by Christoffel and Darboux
+    held = (b == 0) & (slope < limits.large)
+    return held, xp.where(held, new.z, limits.one)
 
 
 def half_step(
     xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
 ) -> Arrays:
-    """Pass one row if it is before the twist.
-
-    The state also has the squared norm of the entries before z, and the very first entry
-    as a number and a power of two. One more, if it has one, sums |a| z². That
-    becomes infinite if the norm is capped, since the vector is then not to be trusted.
-    """
+    """Advance a `Half`, differentiably. A point is x, the half's first row, and its twist."""
     a, b = row
-    x, twist = point
-    y, z, squares, first, power, *sums = state
-    y_new, z_new, scale = advance(xp, limits, x - a, b, y, z)
-    factor = b * scale
-    if not sums:  # with them, nothing is differentiated
-        one = _held(xp, limits, b, z_new, scale)[1]
-        y_new, factor = y_new * one, factor * one
-        z_new = xp.where(b == 0, xp.constant(z_new), z_new)
-    size = xp.abs(first * factor)
-    on = k < twist
-    capped = _capped(xp, limits, factor)
-    total = _capped(xp, limits, (squares + z * z) * capped * capped)
-    if sums:
-        (old,) = sums
-        new = xp.where(
-            total < limits.large, (old + xp.abs(a) * z * z) * capped * capped, math.inf
-        )
-        sums = [xp.where(on, xp.where(b == 0, b, new), old)]
-    return (
-        xp.where(on, y_new, y),
-        xp.where(on, z_new, z),
-        xp.where(on, total, squares),
-        xp.where(on, first * factor * xp.normalizer(size), first),
-        xp.where(on, power + xp.exponent(size), power),
-        *sums,
-    )
+    gap = point[0] - a
+    old = Half(*state)
+    new = advance(xp, limits, gap, b, old.y, old.z)
+    held, held_z = _held(xp, limits, b, old, new)
+    one = xp.constant(held_z) / held_z
+    z = xp.where(b == 0, xp.constant(new.z), new.z)
+    # A derivative that may have overflowed must not meet the zero b.
+    cut = (b == 0) & ~held
+    earlier = Half(*[xp.where(cut, xp.constant(x), x) for x in old])
+    y = b * (b * earlier.z * new.scale)
+    passed = _passed(xp, limits, earlier, y * one, z, b * new.scale * one)
+    return tuple(_chosen(xp, k, point, gap, old, passed))
 
 
 def half_step_adjoint(
@@ -87,83 +134,138 @@ def half_step_adjoint(
     row: Arrays,
     point: Arrays,
     state: Arrays,
-    bar: Arrays,
+    state_bar: Arrays,
 ) -> tuple[Arrays, Array, Arrays]:
     """Pull the cotangent of `half_step`'s result back to its row, x and state."""
     a, b = row
-    x, twist = point
-    y, z, squares, first, _ = state
-    y_bar, z_bar, squares_bar, first_bar, power_bar = bar
-    gap, zero, on = x - a, z - z, k < twist
-    _, z_new, scale = advance(xp, limits, gap, b, y, z)
-    held, one = _held(xp, limits, b, z_new, scale)
-    factor = b * scale * one
-    unit = xp.normalizer(xp.abs(first * factor))
+    gap = point[0] - a
+    old = Half(*state)
+    bar = Half(*state_bar)
+    z = old.z
+    zero = z - z
+    passes, at_twist = _where_row_is(k, point)
+    new = advance(xp, limits, gap, b, old.y, z)
+    held, held_z = _held(xp, limits, b, old, new)
+    one = xp.constant(held_z) / held_z  # it counts when this is differentiated in turn
+    factor = b * new.scale * one
+    unit = xp.normalizer(xp.abs(old.first * factor))
 
+    # Through `_passed`. What is capped is constant.
     capped = _capped(xp, limits, factor)
-    free = (squares + z * z) * capped * capped < limits.large
-    total_bar = xp.where(free, squares_bar, zero)
-    half = xp.where(capped == factor, (squares + z * z) * factor * total_bar, zero)
-    factor_bar = half + half + first * unit * first_bar
-    half = factor * z * y_bar
-    b_bar = xp.where(on, half + half + scale * one * factor_bar, zero)
-    held_bar = -(factor * factor_bar + b * half) / xp.where(held, z_new, limits.one)
-    new_bar = xp.where(b == 0, xp.where(held, held_bar, zero), z_bar)
-    ahead_bar = xp.where(on & (xp.abs(b * z) + xp.abs(gap * z - y) > 0), new_bar * scale, zero)
-    sum_bar = total_bar * capped * capped
-    return (
-        (-z * ahead_bar, b_bar),
-        z * ahead_bar,
-        (
-            xp.where(on, -ahead_bar, y_bar),
-            xp.where(on, gap * ahead_bar + b * factor * y_bar + (z + z) * sum_bar, z_bar),
-            xp.where(on, sum_bar, squares_bar),
-            xp.where(on, factor * unit * first_bar, first_bar),
-            power_bar,
-        ),
+    free = _accumulated(xp, limits, old.squares, z * z, factor) < limits.large
+    squares_bar = xp.where(free, bar.squares, zero)
+    sum_bar = squares_bar * capped * capped
+    by_squares = xp.where(capped == factor, (old.squares + z * z) * factor * squares_bar, zero)
+    factor_bar = 2 * by_squares + old.first * unit * bar.first
+
+    # Through `_held` and `advance`, where the new y is b · factor · z.
+    by_y = factor * z * bar.y
+    b_bar = 2 * by_y + new.scale * one * factor_bar
+    held_bar = xp.where(held, -(factor * factor_bar + b * by_y) / held_z, zero)
+    new_z_bar = xp.where(b == 0, held_bar, bar.z)
+    not_restarted = xp.abs(b * z) + xp.abs(gap * z - old.y) > 0
+    ahead_bar = xp.where(not_restarted, new_z_bar * new.scale, zero)
+
+    # The cotangent of the product gap · z, in either of its two uses.
+    product_bar = xp.where(passes, ahead_bar, xp.where(at_twist, bar.y * -0.5, zero))
+    z_bar = xp.where(passes, b * factor * bar.y + 2 * z * sum_bar, bar.z)
+    old_bar = Half(
+        y=xp.where(passes, -ahead_bar, bar.y),
+        z=gap * product_bar + z_bar,
+        squares=xp.where(passes, sum_bar, bar.squares),
+        first=xp.where(passes, factor * unit * bar.first, bar.first),
+        power=bar.power,
     )
+    gap_bar = z * product_bar
+    return (-gap_bar, xp.where(passes, b_bar, zero)), gap_bar, tuple(old_bar)
 
 
-HALF = Recurrence(half_step, 2, 2, (0.0, 1.0, 0.0, 1.0, 0.0), half_step_adjoint)
-SIZED = Recurrence(half_step, 2, 2, (*HALF.start, 0.0))
+def sized_half_step(
+    xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
+) -> Arrays:
+    """`half_step` for constants. The state is a `Half`, and then Σ |a| z² over its entries.
+
+    That sum becomes infinite if the norm is capped, since the vector is then not to be trusted.
+    """
+    a, b = row
+    gap = point[0] - a
+    *half, sizes = state
+    old = Half(*half)
+    new = advance(xp, limits, gap, b, old.y, old.z)
+    factor = b * new.scale
+    passed = _passed(xp, limits, old, new.y, new.z, factor)
+
+    term = xp.abs(a) * old.z * old.z
+    more = _accumulated(xp, limits, sizes, term, factor)
+    more = xp.where(passed.squares < limits.large, more, math.inf)
+    more = xp.where(b == 0, b, more)  # a new block starts from zero, even after infinity
+    passes, at_twist = _where_row_is(k, point)
+    sizes = xp.where(passes, more, xp.where(at_twist, sizes + term * 0.5, sizes))
+    return *_chosen(xp, k, point, gap, old, passed), sizes
+
+
+_START = tuple(Half(y=0.0, z=1.0, squares=0.0, first=1.0, power=0.0))
+HALF = Recurrence(half_step, row=2, point=3, start=_START, adjoint=half_step_adjoint)
+SIZED_HALF = Recurrence(sized_half_step, row=2, point=3, start=(*_START, 0.0))
+
+
+class TwistSearch(NamedTuple):
+    """The recurrence from the top, and two candidates for the twist.
+
+    A candidate is a row, and the derivative of (y, z) by that row's diagonal entry.
+    """
+
+    y: Array = 0.0
+    z: Array = 1.0
+    height: Array = 0.0  # the largest |z| so far
+    latest: Array = 0.0  # the row that had it
+    latest_y: Array = 0.0
+    latest_z: Array = 0.0
+    best: Array = 0.0
+    best_y: Array = 0.0
+    best_z: Array = 0.0
 
 
 def twist_step(
     xp: Namespace, limits: Limits, k: Array, row: Arrays, point: Arrays, state: Arrays
 ) -> Arrays:
-    """Look for the twist in one pass down the point's block.
+    """Advance a `TwistSearch`. A point is x, its block, and the row after which T is cut off.
 
     Past the vector's peak the recurrence decays and then grows without meaning, so the true
     peak is one of its record heights, but not always the last. What tells them apart is the
     derivative of (y, z) by the diagonal entry at the record. That is a cofactor of T − x,
-    and in the end is proportional to the square of the true entry there. The state has it
-    for the latest record and for the best so far, each after its row number.
+    and in the end is proportional to the square of the true entry there.
     """
     a, b, block = row
-    x, own = point
-    y, z, height, latest, latest_y, latest_z, best, best_y, best_z = state
-    gap, inside = x - a, block == own
-    record = inside & (xp.abs(z) >= height)
-    latest, height = xp.where(record, k, latest), xp.where(record, xp.abs(z), height)
+    x, own_block, last = point
+    old = TwistSearch(*state)
+    gap = x - a
+    b = xp.where(k < last, b, 0.0)
+    inside = (block == own_block) & (k <= last)
+    record = inside & (xp.abs(old.z) >= old.height)
+    latest = xp.where(record, k, old.latest)
+    height = xp.where(record, xp.abs(old.z), old.height)
 
-    behind = xp.where(record, z - z, b * latest_z)
-    ahead = xp.where(record, z, gap * latest_z - latest_y)
-    best_behind, best_ahead = b * best_z, gap * best_z - best_y
-    better = xp.abs(behind) + xp.abs(ahead) > xp.abs(best_behind) + xp.abs(best_ahead)
-    better = better & inside
-    y, z, scale = advance(xp, limits, gap, b, y, z)
-    return (
-        y,
-        z,
-        height * (b * scale),
-        latest,
-        b * (behind * scale),
-        ahead * scale,
-        xp.where(better, latest, best),
-        b * (xp.where(better, behind, best_behind) * scale),
-        xp.where(better, ahead, best_ahead) * scale,
+    behind = xp.where(record, old.z - old.z, b * old.latest_z)
+    ahead = xp.where(record, old.z, gap * old.latest_z - old.latest_y)
+    best_behind = b * old.best_z
+    best_ahead = gap * old.best_z - old.best_y
+    larger = xp.abs(behind) + xp.abs(ahead) > xp.abs(best_behind) + xp.abs(best_ahead)
+    better = larger & inside
+
+    y, z, scale = advance(xp, limits, gap, b, old.y, old.z)
+    new = TwistSearch(
+        y=y,
+        z=z,
+        height=height * (b * scale),
+        latest=latest,
+        latest_y=b * (behind * scale),
+        latest_z=ahead * scale,
+        best=xp.where(better, latest, old.best),
+        best_y=b * (xp.where(better, behind, best_behind) * scale),
+        best_z=xp.where(better, ahead, best_ahead) * scale,
     )
+    return tuple(new)
 
 
-TWIST = Recurrence(twist_step, row=3, point=2, start=(0.0, 1.0, *[0.0] * 7))
-BEST = 6  # where the twist is in that state
+TWIST = Recurrence(twist_step, row=3, point=3, start=tuple(TwistSearch()))

@@ -44,6 +44,9 @@ class JaxLibrary(Library):
             return np.asarray(x)
         return multihost_utils.process_allgather(x, tiled=True)
 
+    def differentiates(self, *arrays: Array) -> bool:
+        return any(isinstance(x, jax.core.Tracer) for x in arrays)
+
     def is_weak(self, x: Array) -> bool:
         return bool(getattr(x, "weak_type", False))
 

@@ -67,13 +67,6 @@ class LaxBackend:
 
         return repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
 
-    def wherever(
-        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
-    ) -> Arrays:
-        """To skip the work would take a collective; but see `sparse`."""
-        pairs = zip(function(flags, *arrays), others, strict=True)
-        return tuple(jnp.where(flags, x, y) for x, y in pairs)
-
     def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
         """The rule uses the root with that very rule, so all orders are right."""
         given = jax.custom_jvp(lambda root, *_: root)
@@ -93,6 +86,9 @@ class LaxBackend:
             return given(*primals), jvp(changes, primals[1:], tangents[1:])[1]
 
         return given(values, *arrays)
+
+    def differentiates(self, *arrays: Array) -> bool:
+        return True  # XLA drops what only a derivative needs, if there is none
 
     def require(self, valid: Array) -> None:
         self.required.append(valid.astype(bool))

@@ -18,9 +18,9 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from ... import _kernels
-from ..._algorithms.core.loops import Adjoint, Loop, Sort
+from ..._algorithms.core.loops import Adjoint, Derivative, Loop, Sort
 from ..._types import Array, Arrays
-from . import sparse
+from . import rare
 from .backend import LaxBackend
 from .namespace import aligned
 
@@ -29,25 +29,28 @@ loop_p.multiple_results = True
 
 
 class PlainBackend(LaxBackend):
-    """The backend without kernels. A sparse loop must still see its batch under `vmap`."""
+    """The backend without kernels.
+
+    A loop is still a primitive if it is rare, to see its whole batch under `vmap`; or if it
+    has an adjoint by hand.
+    """
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
-        return functools.partial(_bind, loop) if loop.sparse else None
+        special = loop.rare or loop.vanishes or isinstance(loop, Adjoint)
+        return functools.partial(_bind, loop) if special else None
 
 
 class KernelBackend(LaxBackend):
-    """The backend where there is a kernel for the CPU."""
+    """The backend where there may be a kernel."""
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
-        return functools.partial(_bind, loop)
+        inlined = loop.composite and loop.derivative == "none" and not loop.rare
+        return None if inlined else functools.partial(_bind, loop)
 
 
 @dataclass(frozen=True)
-class Tangent(Loop):
+class Tangent(Derivative):
     """From a loop's operands and the tangents of the active ones to its results' tangents."""
-
-    loop: Loop
-    operands: int
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
         return self.loop.lengths(*operands[: self.operands])
@@ -58,8 +61,8 @@ def _bind(loop: Loop, *arrays: Array) -> Arrays:
 
 
 def _plain(*arrays: Array, loop: Loop) -> Arrays:
-    if not isinstance(loop, Tangent | Adjoint):
-        return loop.plain(LaxBackend(), *arrays)
+    if not isinstance(loop, Derivative):
+        return loop.plain(KernelBackend() if loop.composite else LaxBackend(), *arrays)
     inner, active, linear = loop.loop, loop.loop.active(), arrays[loop.operands :]
 
     def function(*varied: Array) -> Arrays:
@@ -97,8 +100,6 @@ def _differentiated(arrays: Arrays, dots: Arrays, *, loop: Loop) -> Any:
     if loop.derivative == "adjoint":
         tangent = Tangent(loop, len(arrays))
         return _bind(loop, *arrays), _bind(tangent, *arrays, *dots[: loop.active()])
-    if loop.composite:  # its parts have kernels and adjoints of their own
-        return jax.jvp(functools.partial(loop.plain, KernelBackend()), tuple(arrays), dots)
     return jax.jvp(functools.partial(_plain, loop=loop), tuple(arrays), dots)
 
 
@@ -117,17 +118,18 @@ def _exported(context: Any) -> bool:
 
 def _lower_plain(context: Any, *operands: Any, loop: Loop) -> Any:
     function = functools.partial(_plain, loop=loop)
-    if loop.sparse:
-        return mlir.lower_fun(lambda x, *_: (jnp.zeros_like(x),) * 2)(context, *operands)
-    if isinstance(loop, Tangent | Adjoint) and loop.loop.sparse:
-        return sparse.lower(function, _exported(context), context, *operands)
+    if loop.vanishes:
+        return mlir.lower_fun(lambda *arrays: rare.zeros(loop, arrays))(context, *operands)
+    if isinstance(loop, Adjoint) and loop.loop.composite:
+        function = functools.partial(loop.loop.pull_back, KernelBackend())
+    if loop.innermost().rare:
+        return rare.lower(rare.Rare(loop, function), _exported(context), context, *operands)
     return mlir.lower_fun(function)(context, *operands)
 
 
 def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
-    if not (
-        _exported(context) or isinstance(loop, Tangent) or getattr(loop, "loop", loop).sparse
-    ):
+    inner = loop.innermost()
+    if not (_exported(context) or isinstance(loop, Tangent) or inner.rare or inner.vanishes):
         dtype = context.avals_in[0].dtype.name
         if found := _kernels.find("jax", "cpu", dtype, loop):
             return found[1](loop, context, *operands)

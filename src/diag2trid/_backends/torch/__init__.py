@@ -35,6 +35,9 @@ class TorchLibrary(Library):
     def compiling(self) -> bool:
         return torch.compiler.is_compiling()
 
+    def differentiates(self, *arrays: Array) -> bool:
+        return modes.tracing() or backend.TorchBackend().differentiates(*arrays)
+
     def from_host(self, x: Array, dtype: Any, like: Array) -> Array:
         if isinstance(x, np.ndarray):  # a copy, as tensors are never read-only or reversed
             x = torch.from_numpy(np.array(x, np.float64, order="C"))

@@ -9,43 +9,57 @@ from torch import Tensor
 
 from ..._algorithms.core.loops import Adjoint, Loop
 from ..._algorithms.plain import EagerBackend
+from ..._algorithms.plain.rare import where_needed
 from ..._types import Arrays
 from . import kernels, modes
 from .namespace import NAMESPACE
 
-# The entries in the dense matrices of one chunk. On a CPU they should stay in its cache.
-MOST_ENTRIES, CACHED_ENTRIES = 2**24, 2**19
+MOST_ENTRIES = 2**23  # in the dense matrices of one chunk on a GPU: about 1 GB for a dozen
 
 
-class _Plain(EagerBackend):
-    """Tensor operations alone. The adjoint of a sparse loop is autograd's."""
-
-    def plain(self, loop: Loop, *tensors: Tensor) -> Arrays:
-        if not (isinstance(loop, Adjoint) and loop.loop.sparse):
-            return super().plain(loop, *tensors)
-        inner, active, count = loop.loop, loop.loop.active(), loop.operands
-        with torch.autocast(tensors[0].device.type, enabled=False):
-            return vjp(
-                lambda *x: inner.plain(self, *x, *tensors[active:count]),
-                tensors[:active],
-                tensors[count:],
-            )
+PLAIN = EagerBackend(NAMESPACE)
 
 
-PLAIN = _Plain(NAMESPACE)
+def unrecorded(backend: EagerBackend, loop: Loop, *tensors: Tensor) -> Arrays:
+    """The results of a loop that no derivative follows."""
+    if loop.vanishes:
+        lengths = loop.lengths(*(x.shape[-1] for x in tensors))
+        return tuple(tensors[0].new_zeros(*tensors[0].shape[:-1], k) for k in lengths)
+    if kernel := kernels.find(loop, *tensors):
+        return kernel(*tensors)
+    run = functools.partial(backend.plain, loop)
+    with modes.without_autocast(tensors[0]):
+        if loop.innermost().dense and not tensors[0].is_meta:  # this waits for the device
+            return where_needed(NAMESPACE, loop, run, tensors, MOST_ENTRIES)
+        return run(*tensors)
 
 
-def _where_needed(loop: Adjoint, tensors: Arrays) -> Arrays:
-    """The adjoint of a sparse loop. To find the problems that need it waits for the device."""
-    flat = [x.reshape(-1, x.shape[-1]) for x in tensors]
-    results = [torch.zeros_like(x) for x in flat[: loop.loop.active()]]
-    if not flat[0].is_meta and len(needed := flat[2][:, 0].nonzero()[:, 0]):
-        most = CACHED_ENTRIES if needed.is_cpu else MOST_ENTRIES
-        for chosen in needed.split(max(1, most // flat[0].shape[1] ** 2)):
-            found = PLAIN.plain(loop, *(x[chosen] for x in flat))
-            for result, x in zip(results, found, strict=True):
-                result[chosen] = x
-    return tuple(x.reshape(tensors[0].shape) for x in results)
+def _traceable(backend: EagerBackend, adjoint: Adjoint, *tensors: Tensor) -> Arrays:
+    """An adjoint in operations that any transform sees through, and may differentiate."""
+    loop = adjoint.loop
+    if not loop.composite:
+        return PLAIN.plain(adjoint, *tensors)
+    backend = PLAIN if torch.compiler.is_compiling() else backend
+    varied = tensors[: loop.active()]
+    fixed = tensors[loop.active() : adjoint.operands]
+    with modes.without_autocast(tensors[0]):
+        return vjp(
+            lambda *x: loop.plain(backend, *x, *fixed), varied, tensors[adjoint.operands :]
+        )
+
+
+def _pulled_back_through(
+    backend: EagerBackend, adjoint: Adjoint, tensors: Arrays, bars: Arrays
+) -> Arrays:
+    """The cotangents of an adjoint's own operands; None for those that are constants."""
+    active = adjoint.loop.active()
+    fixed = tensors[active : adjoint.operands]
+
+    def function(*x: Tensor) -> Arrays:
+        return _traceable(backend, adjoint, *x[:active], *fixed, *x[active:])
+
+    found = vjp(function, (*tensors[:active], *tensors[adjoint.operands :]), bars)
+    return *found[:active], *[None] * len(fixed), *found[active:]
 
 
 def batch_first(count: int, axes: Any, tensors: Any) -> list[Tensor]:
@@ -61,17 +75,12 @@ class Node(torch.autograd.Function):
 
     @staticmethod
     def forward(backend: EagerBackend, loop: Loop, *tensors: Tensor) -> Arrays:
-        if loop.sparse:
-            return torch.zeros_like(tensors[0]), torch.zeros_like(tensors[0])
-        if isinstance(loop, Adjoint) and loop.loop.sparse:
-            return _where_needed(loop, tensors)
-        kernel = kernels.find(loop, *tensors)
-        results = kernel(*tensors) if kernel else backend.plain(loop, *tensors)
+        results = unrecorded(backend, loop, *tensors)
         return tuple(x.detach() for x in results)  # autograd would track them as views
 
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        ctx.loop = inputs[1]
+        ctx.backend, ctx.loop = inputs[:2]
         if ctx.loop.derivative == "none":
             ctx.mark_non_differentiable(*output)
         else:
@@ -79,16 +88,22 @@ class Node(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *bars: Tensor) -> Any:
-        loop, saved = ctx.loop, ctx.saved_tensors
-        if isinstance(loop, Adjoint):  # it is recorded only when it is differentiated in turn
-            return None, None, *vjp(functools.partial(PLAIN.plain, loop), saved, bars)
-        opaque = (
+        saved = ctx.saved_tensors
+        if isinstance(ctx.loop, Adjoint):  # it is recorded only to be differentiated in turn
+            return None, None, *_pulled_back_through(ctx.backend, ctx.loop, saved, bars)
+        may_hide = (
             not modes.tracing()
             and modes.only("Vmap", "Grad")
             and not any(map(modes.batched_gradient, bars))
         )
-        run = functools.partial(Node.apply, PLAIN) if opaque else PLAIN.plain
-        found = run(Adjoint(loop, len(saved)), *saved, *bars)
+        run: Callable[..., Arrays] = Node.apply if may_hide else _traceable
+        if (
+            may_hide
+            and not torch.is_grad_enabled()
+            and all(map(modes.ordinary, (*saved, *bars)))
+        ):
+            run = unrecorded
+        found = run(ctx.backend, Adjoint(ctx.loop, len(saved)), *saved, *bars)
         return None, None, *found, *[None] * (len(saved) - len(found))
 
     @staticmethod

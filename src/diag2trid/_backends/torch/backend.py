@@ -12,7 +12,7 @@ from ..._algorithms.plain import EagerBackend
 from ..._algorithms.problems import Problem
 from ..._types import Array, Arrays
 from . import kernels, modes
-from .autograd import Node, Root
+from .autograd import Node, Root, unrecorded
 from .namespace import NAMESPACE
 
 
@@ -24,18 +24,14 @@ class TorchBackend(EagerBackend):
 
     def solve(self, problem: Problem, *tensors: Array) -> Arrays:
         """The results, whatever autocast is set to."""
-        kind = tensors[0].device.type
-        casting = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
-        with torch.autocast(kind, enabled=False) if casting else contextlib.nullcontext():
+        with modes.without_autocast(tensors[0]):
             return tuple([x.contiguous() for x in problem.solve(self, *tensors)])
 
     def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
         if not modes.transforms() and not recorded(*tensors):
-            return (
-                functools.partial(Node.forward, self, loop)
-                if loop.sparse
-                else kernels.find(loop, *tensors)
-            )
+            if loop.vanishes or loop.innermost().dense:
+                return functools.partial(unrecorded, self, loop)
+            return kernels.find(loop, *tensors)
         passes = {"none": ("Vmap", "Grad", "Jvp"), "adjoint": ("Vmap", "Grad")}
         if loop.derivative in passes and modes.only(*passes[loop.derivative]):
             return functools.partial(Node.apply, self, loop)

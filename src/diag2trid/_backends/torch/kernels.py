@@ -7,6 +7,7 @@ import torch
 from ... import _kernels
 from ..._algorithms.core.loops import Loop
 from ..._types import Arrays
+from ..numpy import run_composite
 from . import modes
 
 
@@ -20,9 +21,14 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
         torch.cuda.is_current_stream_capturing() if x.is_cuda else _kernels.is_small(x.shape)
     )
     dtype = str(x.dtype).removeprefix("torch.")
-    if not (found := _kernels.find("torch", str(x.device), dtype, loop, wait)):
+    if loop.innermost().composite and _kernels.UFUNCS in _kernels.candidates(
+        "torch", str(x.device)
+    ):
+        kernel, run = _kernels.UFUNCS, run_composite
+    elif found := _kernels.find("torch", str(x.device), dtype, loop, wait):
+        kernel, run = found
+    else:
         return None
-    kernel, run = found
 
     def on_tensors(*tensors: torch.Tensor) -> Arrays:
         if kernel.arrays == "torch":

@@ -82,6 +82,13 @@ def ordinary(x: torch.Tensor) -> bool:
     return type(x) in _PLAIN_TYPES and not x.is_meta and not wrapped(x)
 
 
+def without_autocast(x: torch.Tensor) -> contextlib.AbstractContextManager[Any]:
+    """A context in which operations on this tensor's device keep their types."""
+    kind = x.device.type
+    casting = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+    return torch.autocast(kind, enabled=False) if casting else contextlib.nullcontext()
+
+
 def below_autograd() -> Any:
     """What makes a context in which an operator skips its own autograd, or None."""
     return getattr(torch._C, "_AutoDispatchBelowAutograd", None)

@@ -34,6 +34,10 @@ class TorchNamespace(Extended):
     def concat(self, parts: Sequence[Array], axis: int = 0) -> Array:
         return torch.cat(tuple(parts), axis)
 
+    def cumulative_sum(self, x: Array, axis: int, include_initial: bool = False) -> Array:
+        sums = x.cumsum(axis)  # the axis is always the last
+        return torch.nn.functional.pad(sums, (1, 0)) if include_initial else sums
+
     def maximum(self, x: Array, y: Array) -> Array:
         return torch.maximum(x, y) if torch.is_tensor(y) else x.clamp_min(y)
 
@@ -54,7 +58,10 @@ class TorchNamespace(Extended):
 
     def square_product(self, x: Array, y: Array) -> Array:
         with contextlib.suppress(RuntimeError):  # the newer settings are in use
-            if torch.get_float32_matmul_precision() == "highest":
+            if (
+                not torch.compiler.is_compiling()
+                and torch.get_float32_matmul_precision() == "highest"
+            ):
                 return x @ y
         return self.matmul(x, y)
 

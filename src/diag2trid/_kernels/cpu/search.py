@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.loops import Fold
-from ..._algorithms.to_spectrum.sturm import BOUND, COUNT, CREDIT, Search, midpoint, newton
+from ..._algorithms.to_spectrum.sturm import (
+    BOUND,
+    COUNT,
+    NEWTON_STEPS,
+    Bracket,
+    Search,
+    midpoint,
+    newton,
+)
 from ..._types import Arrays
 from . import fold, simd
 from .fold import STRIDE, WIDTH
@@ -24,10 +32,10 @@ OWN, RANK, LOW, HIGH, X, LAST, LEFT, PLACE, COUNTED, TOTAL, END = range(0, 11 * 
 
 def program(loop: Search, dtype: str) -> list[int]:
     def begin(xp: Any, limits: Any, x: Arrays) -> Any:
-        return [(*x[:4], midpoint(xp, limits, *x[2:4]), 0, CREDIT)]
+        return [(*x[:4], midpoint(xp, limits, *x[2:4]), 0, NEWTON_STEPS)]
 
     def advance(xp: Any, limits: Any, x: Arrays) -> Any:
-        return [(*x[:2], *newton(xp, limits, x[1], x[2:7], *x[8:]))]
+        return [(*x[:2], *newton(xp, limits, x[1], Bracket(*x[2:7]), *x[8:]))]
 
     steps = (simd.compiled(formula, dtype, END // STRIDE) for formula in (begin, advance))
     return [*fold.program(Fold(COUNT), dtype), *steps]

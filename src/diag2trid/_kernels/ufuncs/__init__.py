@@ -13,6 +13,7 @@ import numpy as np
 from ..._algorithms.core.chase import Chase
 from ..._algorithms.core.loops import Fold, Loop
 from ..._algorithms.plain import EagerBackend
+from ..._algorithms.plain.rare import where_needed
 from ..._algorithms.to_spectrum.sturm import Search
 from ..._types import Array, Arrays
 from . import chase, rows
@@ -27,16 +28,11 @@ class UfuncBackend(EagerBackend):
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         return functools.partial(_flat, loop) if type(loop) in _LOOPS else None
 
-    def wherever(
-        self, flags: Array, function: Callable[..., Arrays], others: Arrays, *arrays: Array
-    ) -> Arrays:
-        if not np.count_nonzero(flags):
-            return others
-        chosen, results = flags[..., 0], tuple(x.copy() for x in others)
-        found = function(flags[chosen], *(x[chosen] for x in arrays))
-        for result, x in zip(results, found, strict=True):
-            result[chosen] = x
-        return results
+    def plain(self, loop: Loop, *arrays: Array) -> Arrays:
+        run = functools.partial(super().plain, loop)
+        return (
+            where_needed(self.xp, loop, run, arrays) if loop.innermost().rare else run(*arrays)
+        )
 
     def certain(self, flags: Array, wait: bool = False) -> bool:
         return bool(np.count_nonzero(flags) == flags.size)

@@ -4,7 +4,15 @@ import numpy as np
 
 from ..._algorithms.core.loops import Fold, Recurrence
 from ..._algorithms.core.scaling import limits_like, limits_of
-from ..._algorithms.to_spectrum.sturm import COUNT, CREDIT, Search, midpoint, newton, off_zero
+from ..._algorithms.to_spectrum.sturm import (
+    COUNT,
+    NEWTON_STEPS,
+    Bracket,
+    Search,
+    midpoint,
+    newton,
+    off_zero,
+)
 from ..._types import Array, Arrays
 from .namespace import NUMPY, NumPyNamespace
 
@@ -58,7 +66,7 @@ def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
         guess = _guess(a, b, others[0]).ravel()
         usable = (low < guess) & (guess < high) & off_zero(NUMPY, limits, guess)
         x, last = np.where(usable, guess, x), np.where(usable, 16 * limits.eps, last)
-    state: Arrays = low, high, x, last, np.full_like(x, CREDIT)
+    state: Arrays = low, high, x, last, np.full_like(x, NEWTON_STEPS)
     places = np.arange(len(x))
     while True:
         found[places], going = state[1], state[2] < state[1]
@@ -72,7 +80,7 @@ def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
         matrix, sources = matrix[new], np.cumsum(new) - 1
         table = (row.take(matrix, axis=1) for row in columns) if len(a) > 1 else columns[..., 0]
         *_, count, total = _run(COUNT, table, [x[new], own[new]])
-        state = newton(NUMPY, limits, rank, tuple(rest), count[sources], total[sources])
+        state = newton(NUMPY, limits, rank, Bracket(*rest), count[sources], total[sources])
 
 
 def _guess(a: Array, b: Array, block: Array) -> Array:

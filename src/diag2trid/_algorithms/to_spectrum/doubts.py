@@ -1,0 +1,92 @@
+"""Which twisted derivatives are good enough as they stand.
+
+A twisted vector is turned towards its neighbour by the angle θ = ε · size / gap. That puts an
+error of θ · peak into the derivative of its eigenvalue, and of θ · peak · weight / gap into
+that of its weight, whose natural scale is 1 / ‖T‖. These errors do not cancel in a sum over
+the spectrum. If one exceeds `tolerance`, the matrix needs the correction of `dense`.
+"""
+
+from typing import NamedTuple
+
+from ..._types import Array
+from ..core.axis import every, greatest
+from ..core.protocol import Backend
+from ..core.scaling import limits_of
+from .eigenpairs import Blocks, gaps_of, links_at
+from .ties import TIE, Resolved
+
+# We promise 1e-9 in float64 and 1e-3 in float32, which is about so many times `tolerance`.
+MARGIN = 30
+# A sum over the weights is promised only to within so many times θ, whatever the method.
+INHERENT = 100
+
+
+def tolerance(eps: float) -> float:
+    """The error that a derivative may have. A central difference reaches the same."""
+    return float(eps ** (2 / 3))
+
+
+class Doubts(NamedTuple):
+    """Flags for each eigenvalue, and then one for the matrix."""
+
+    # Not a flag, but the likely error of the eigenvalue's derivative, times gap / ε. The
+    # roundings in the 1 / peak rows that a vector fills add up as random errors do.
+    sensitivity: Array
+    in_x: Array  # whether the derivative of the eigenvalue needs correcting
+    muted: Array  # whether that of its weight is left out, and only its pair's sum is kept
+    lost_x: Array  # whether the first would break our promise, if it is not corrected
+    lost_weight: Array
+    any: Array
+
+
+def doubts_of(
+    backend: Backend, b: Array, blocks: Blocks, x: Array, resolved: Resolved, weights: Array
+) -> Doubts:
+    """The doubts about eigenvalues x that ascend within each block."""
+    xp = backend.xp
+    eps = limits_of(xp, x).eps
+    allowed = tolerance(eps)
+    pairs = resolved.pairs
+    gaps = gaps_of(xp, x, blocks.rank)
+    nearer_below = gaps.below <= gaps.above
+
+    def neighbour(y: Array) -> Array:
+        return xp.where(nearer_below, xp.roll(y, 1, axis=-1), xp.roll(y, -1, axis=-1))
+
+    def of_pair(y: Array) -> Array:
+        return xp.maximum(y, neighbour(y))
+
+    size = of_pair(pairs.size)
+    angle = eps * size / (resolved.gap + eps * size)
+    peak = of_pair(pairs.peak)
+    x_error = angle * peak
+    norm = greatest(backend, xp.abs(x))
+    relative_error = x_error * (norm / (resolved.gap + eps * size))
+    weight_error = relative_error * of_pair(weights)
+
+    # The two edge states of a dimerised chain, at ±x, are known far better than the entries
+    # round them, and so do not tie. But a caller's function is smooth on the scale of those
+    # entries. So the cotangents of the two weights differ by rounding alone, which the
+    # derivative 1 / gap would magnify.
+    rounding = eps * links_at(backend, b, blocks, pairs.twist)
+    edge = (xp.abs(x) <= TIE / 2 * rounding) & ~(resolved.leads | resolved.follows)
+    muted = edge
+    if not backend.certain(~edge):
+        coupling = xp.sqrt(weights) * xp.sqrt(neighbour(weights))
+        noisy = (
+            edge
+            & ((x < 0) != (neighbour(x) < 0))
+            & (coupling * rounding > allowed * gaps.least)
+        )
+        muted = edge & ~every(backend, ~noisy)
+
+    in_x = resolved.follows | ((x_error > allowed) & ~resolved.leads)
+    doubtful = in_x | muted | (weight_error > allowed)
+    return Doubts(
+        sensitivity=size * peak * xp.sqrt(peak),
+        in_x=in_x,
+        muted=muted,
+        lost_x=resolved.follows | (x_error > MARGIN * allowed),
+        lost_weight=muted | (weight_error > MARGIN * allowed + INHERENT * angle),
+        any=~every(backend, ~doubtful),
+    )
