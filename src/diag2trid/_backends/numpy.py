@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from .._algorithms.core.loops import Loop, Sort
-from .._algorithms.core.protocol import BadValuesError
+from .._algorithms.core.protocol import BadValuesError, Namespace
 from .._algorithms.to_matrix.givens import GIVENS
 from .._algorithms.to_matrix.measure import EQUAL
 from .._algorithms.to_matrix.reduction import SHORT, Reduce
@@ -61,9 +61,11 @@ def at_once(x: object) -> Arrays | None:
     return (a, b) if valid[0] else None
 
 
-def run_composite(loop: Loop, arrays: Arrays, most_threads: int | None) -> Arrays:
+def run_composite(
+    xp: Namespace, loop: Loop, arrays: Arrays, most_threads: int | None
+) -> Arrays:
     """A composite loop for another library. NumPy's operations on small arrays are quicker."""
-    backend = NumPyBackend(NAMESPACE)
+    backend = NumPyBackend(xp)
     backend.most_threads = most_threads
     with np.errstate(all="ignore"):
         return backend.run(loop, *arrays)

@@ -67,8 +67,13 @@ class Extended:
         return pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])])
 
     def square_product(self, x: Array, y: Array) -> Array:
-        """`matmul`, for large constant matrices."""
+        """`matmul`, for large matrices."""
         return self.matmul(x, y)
+
+    def eigh(self, x: Array) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of constant symmetric matrices."""
+        values, vectors = self.linalg.eigh(x)
+        return values, vectors
 
     def set_row(self, x: Array, i: Array, row: Array) -> Array:
         """``x`` with row i replaced. The old ``x`` may be overwritten."""

@@ -7,7 +7,7 @@ from ..._types import Array, Arrays
 from ..core.loops import Loop
 from ..core.protocol import Namespace
 
-CACHED_ENTRIES = 2**17  # of the dense matrices of one chunk, of which a CPU's cache holds a few
+CACHED_ENTRIES = 2**15  # of the dense matrices of one chunk, of which a CPU's cache holds a few
 
 
 def where_needed(

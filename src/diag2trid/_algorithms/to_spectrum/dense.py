@@ -87,7 +87,7 @@ class Correction(Loop):
         diagonal = differences(index(backend, a)) == 0
         apart = xp.all(groups.same == diagonal, axis=(-2, -1))
 
-        _, V = xp.linalg.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b[..., :-1])))
+        _, V = xp.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b[..., :-1])))
         dense_dx, dV, E = changes_of(backend, a, b[..., :-1], known.x, V, apart[..., None])
         q = V[..., 0, :]
         dq = dV[..., 0, :] + times(xp, E * groups.inverse_gaps, q)
@@ -118,7 +118,7 @@ class Correction(Loop):
         g = times(xp, means.of_x, x_bar)
         h = times(xp, means.of_weight, xp.where(flag > 0, fraction_bar, 0.0))
 
-        _, V = xp.linalg.eigh(xp.tridiagonal(a, b[..., :-1]))
+        _, V = xp.eigh(xp.tridiagonal(a, b[..., :-1]))
         q = V[..., 0, :]
         fit = _fit(xp, known, groups, q)
         rises = differences(h)

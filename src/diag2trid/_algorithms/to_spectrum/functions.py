@@ -38,7 +38,7 @@ def spectral_data(backend: Backend, a: Array, b: Array, couplings: bool) -> Arra
     scale = scale_of(xp, greatest(backend, xp.where(valid, xp.abs(entries), 1.0)))
     a = xp.where(valid, a, 1.0) / scale
     b = xp.where(valid, b, 0.0) / scale
-    x, V = xp.linalg.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b)))
+    x, V = xp.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b)))
 
     def changes(a: Array, b: Array, x: Array, V: Array) -> Arrays:
         apart = every(backend, x[..., 1:] - x[..., :-1] > _nearness(xp, x))

@@ -95,14 +95,13 @@ class Slopes(Loop):
             x_bar = x_bar + less_x
             dw_bar = dw_bar + less_w
 
-        operands = a, b, known.point, known.span()
-        vector = vectors.twisted_vector(backend, *operands)
+        vector = vectors.twisted_vector(backend, a, b, known.point, known.span())
         number_bar = times_power(xp, known.gain * dw_bar, vector.power, twice=True)
         if self.logarithmic:
             has_slope = (vector.number > 0) & (known.gain > 0)
             number_bar = number_bar + result_bar / xp.where(has_slope, vector.number, math.inf)
         more_a, more_b = vectors.pull_back(
-            backend, operands, vector, gain=known.x_gain, x_bar=x_bar, number_bar=number_bar
+            backend, vector, gain=known.x_gain, x_bar=x_bar, number_bar=number_bar
         )
         rest = frame.scale / unit
         b_bar = (b_bar + more_b) / rest

@@ -35,6 +35,7 @@ class Vector(NamedTuple):
     peak: Array  # 1 / ‖v‖², the square of the unit vector at the twist
     gamma: Array
     halves: Half  # the upper and the lower one, along the axis before the last
+    operands: Arrays  # those of the recurrence
     lost: Array  # for each half, whether it is no good because its z is next to zero
 
 
@@ -48,7 +49,7 @@ def find_twist(
 def twisted_vector(backend: Backend, a: Array, b: Array, x: Array, span: Span) -> Vector:
     """The vectors, with their derivatives by a, b and x."""
     operands = _from_both_ends(backend.xp, a, b, x, span)
-    return _joined(backend.xp, Half(*backend.run(Fold(HALF), *operands)))
+    return _joined(backend.xp, Half(*backend.run(Fold(HALF), *operands)), operands)
 
 
 def sized_vector(
@@ -57,7 +58,7 @@ def sized_vector(
     """The same for constants; and Σ |a| v² / ‖v‖²."""
     operands = _from_both_ends(backend.xp, a, b, x, span)
     *halves, sizes = backend.run(Fold(SIZED_HALF), *operands)
-    vector = _joined(backend.xp, Half(*halves))
+    vector = _joined(backend.xp, Half(*halves), operands)
     z = vector.halves.z
     return vector, _both(sizes / (z * z)) * vector.peak
 
@@ -70,7 +71,6 @@ def newton(backend: Backend, x: Array, a: Array, b: Array, gain: Array, *span: A
 
 def pull_back(
     backend: Backend,
-    operands: Arrays,
     vector: Vector,
     *,
     gain: Array,
@@ -79,12 +79,12 @@ def pull_back(
 ) -> tuple[Array, Array]:
     """The cotangents of a and b, from those of the eigenvalues and of `Vector.number`.
 
-    ``operands`` are the arrays that `twisted_vector` was given. This is reverse mode by hand: a
-    first pass takes the weight to a, b and x, and a second takes x on to a and b by `newton`.
+    This is reverse mode by hand. A first pass takes the weight to a, b and x, and a second
+    takes x on to a and b by `newton`.
     """
     xp = backend.xp
     half = vector.halves
-    both_ends = _from_both_ends(xp, *operands)
+    both_ends = vector.operands
     adjoint = Adjoint(Fold(HALF), len(both_ends))
     zeros = xp.zeros_like(half.z)
     inverse = xp.where(vector.lost, 0.0, 1 / half.z)
@@ -126,7 +126,7 @@ def _from_both_ends(xp: Namespace, a: Array, b: Array, x: Array, span: Span) -> 
     return tuple(xp.stack(pair, axis=-2) for pair in zip(downwards, upwards, strict=True))
 
 
-def _joined(xp: Namespace, half: Half) -> Vector:
+def _joined(xp: Namespace, half: Half, operands: Arrays) -> Vector:
     # Where z is so small that a quotient could overflow, the twist was lost in a tie. A huge γ
     # then says so.
     lost = xp.abs(half.z) < limits_of(xp, half.z).small
@@ -140,6 +140,7 @@ def _joined(xp: Namespace, half: Half) -> Vector:
         peak=peak,
         gamma=_both(y / z),
         halves=half._replace(y=y, z=z),
+        operands=operands,
         lost=lost,
     )
 

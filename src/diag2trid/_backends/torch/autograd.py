@@ -1,6 +1,7 @@
 """A loop as one node of the autograd graph, with its adjoint as the backward pass."""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -111,6 +112,10 @@ class Node(torch.autograd.Function):
         return Node.apply(
             *inputs[:2], *batch_first(info.batch_size, in_dims[2:], inputs[2:])
         ), 0
+
+
+# `apply` asks for this at every call, which would take as long as a small loop does.
+Node.forward.__signature__ = inspect.signature(Node.forward)  # type: ignore[attr-defined]
 
 
 class Root(torch.autograd.Function):

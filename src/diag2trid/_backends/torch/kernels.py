@@ -1,14 +1,37 @@
 """A loop on tensors by whichever kernel serves them, unseen by autograd."""
 
+import functools
 from collections.abc import Callable
 
+import numpy as np
 import torch
 
 from ... import _kernels
 from ..._algorithms.core.loops import Loop
-from ..._types import Arrays
+from ..._kernels.ufuncs.namespace import NUMPY, NumPyNamespace
+from ..._types import Array, Arrays
 from ..numpy import run_composite
 from . import modes
+from .namespace import NAMESPACE
+
+
+class _Views(NumPyNamespace):
+    """NumPy on the memory of tensors. The O(n³) work keeps to PyTorch's LAPACK and threads."""
+
+    def eigh(self, x: Array) -> tuple[Array, Array]:
+        values, vectors = torch.linalg.eigh(torch.from_numpy(x))
+        return values.numpy(), vectors.contiguous().numpy()
+
+    def square_product(self, x: Array, y: Array) -> Array:
+        tensors = torch.from_numpy(x), torch.from_numpy(y)
+        with modes.without_autocast(tensors[0]):
+            return NAMESPACE.square_product(*tensors).numpy()
+
+    def matmul(self, x: Array, y: Array) -> Array:
+        return np.einsum("...ij,...jk->...ik", x, y)  # with a vector, and without threads
+
+
+_VIEWS = _Views(NUMPY.standard)
 
 
 def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
@@ -24,7 +47,7 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
     if loop.innermost().composite and _kernels.UFUNCS in _kernels.candidates(
         "torch", str(x.device)
     ):
-        kernel, run = _kernels.UFUNCS, run_composite
+        kernel, run = _kernels.UFUNCS, functools.partial(run_composite, _VIEWS)
     elif found := _kernels.find("torch", str(x.device), dtype, loop, wait):
         kernel, run = found
     else:

@@ -1,6 +1,8 @@
 """NumPy as the algorithms see it."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import array_api_compat.numpy
 import numpy as np
@@ -38,6 +40,36 @@ class NumPyNamespace(Extended):
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         *batch, n = x.shape  # the axis is always the last
         return x.take(order + n * np.arange(math.prod(batch)).reshape(*batch, 1))
+
+    # On small arrays, the wrappers round these take several times as long as their work.
+
+    def all(self, x: Array, axis: Any = None, keepdims: bool = False) -> Array:
+        return np.logical_and.reduce(x, axis, keepdims=keepdims)
+
+    def max(self, x: Array, axis: int, keepdims: bool = False) -> Array:
+        return np.maximum.reduce(x, axis, keepdims=keepdims)
+
+    def min(self, x: Array, axis: int, keepdims: bool = False) -> Array:
+        return np.minimum.reduce(x, axis, keepdims=keepdims)
+
+    def sum(
+        self, x: Array, axis: Any = None, dtype: Any = None, keepdims: bool = False
+    ) -> Array:
+        return np.add.reduce(x, axis, dtype, keepdims=keepdims)
+
+    def astype(self, x: Array, dtype: Any) -> Array:
+        return x.astype(dtype)
+
+    def zeros_like(self, x: Array) -> Array:
+        return np.zeros(x.shape, x.dtype)
+
+    def flip(self, x: Array, axis: int) -> Array:
+        return x[..., ::-1] if axis == -1 else np.flip(x, axis)
+
+    def stack(self, parts: Sequence[Array], axis: int = 0) -> Array:
+        if axis == -2:
+            return np.concatenate([x[..., None, :] for x in parts], axis)
+        return np.stack(parts, axis)
 
     def roll(self, x: Array, reach: int, axis: int) -> Array:
         return np.concatenate([x[..., -reach:], x[..., :-reach]], axis)  # likewise
