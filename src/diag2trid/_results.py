@@ -120,7 +120,8 @@ class Bidiagonal(NamedTuple, Generic[T]):
 def _dense(name: str, **bands: T) -> T:
     with without_tracer_warnings() if jit_tracing() else contextlib.nullcontext():
         arguments = Arguments(**bands)
-        n = arguments.order(*bands, may_be_symbolic=True)
+        diagonal, off_diagonal = bands
+        n = arguments.order(diagonal, off_diagonal, may_be_symbolic=True)
         if not arguments.library.is_symbolic(n):
             require_dense_fits("to_dense", n)
         return arguments.solve(Problem(name, n), check=False)[0]

@@ -80,7 +80,10 @@ def doubts_of(
         )
         muted = edge & ~every(backend, ~noisy)
 
-    in_x = resolved.follows | ((x_error > allowed) & ~resolved.leads)
+    # A correction costs a single eigenvalue digits, so it takes the likely error to ask for
+    # one.
+    likely_error = x_error * xp.sqrt(peak)
+    in_x = resolved.follows | ((likely_error > allowed) & ~resolved.leads)
     doubtful = in_x | muted | (weight_error > allowed)
     return Doubts(
         sensitivity=size * peak * xp.sqrt(peak),

@@ -48,7 +48,7 @@ class Slopes(Loop):
     def plain(self, backend: Backend, *arrays: Array) -> Arrays:
         xp = backend.xp
         frame, known = _taken_apart(arrays[2:])
-        a, b = normalized(xp, *arrays[:2], frame.shift, frame.scale)
+        a, b = normalized(xp, arrays[0], arrays[1], frame.shift, frame.scale)
         b = smooth_where(xp, (b > 0) | (frame.confined == 0), 1, b)
         x = backend.implicit(vectors.newton, known.point, a, b, known.x_gain, *known.span())
         vector = vectors.twisted_vector(backend, a, b, x, known.span())

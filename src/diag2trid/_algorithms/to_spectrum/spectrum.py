@@ -73,7 +73,7 @@ class Values(Loop):
     def plain(self, backend: Backend, *bands: Array) -> Arrays:
         xp = backend.xp
         shift, scale = _shift_and_scale(backend, *bands)
-        a, b = normalized(xp, *bands, shift, scale)
+        a, b = normalized(xp, bands[0], bands[1], shift, scale)
         blocks = blocks_of(backend, b)
         bound = xp.full_like(a, BOUND)
         x = eigenvalues(backend, a, blocks, -bound, bound)

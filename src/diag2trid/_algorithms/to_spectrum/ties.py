@@ -16,16 +16,18 @@ eigenvector of a leading block:
 3. Take the twisted vector of the longest that has no other eigenvalue in the wide window. It
    lacks a tail, whose weight is about the ratio of the two windows.
 4. Give it to the member that is nearest to its Rayleigh quotient.
+5. In a wide tie, the members' own weights may be better than that. Then it gets their sum.
 
 A tie in a leading block can also mislead the search for the twist of an eigenvalue that stands
 alone. The same steps mend that, as for a tie with one member.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._types import Array, Arrays
-from ..core.axis import every, greatest, run_ends, run_starts, take
+from ..core.axis import doubling, every, greatest, index, preceding, run_ends, run_starts, take
 from ..core.loops import Fold, Loop, Recurrence
 from ..core.protocol import Backend, Namespace
 from ..core.scaling import Limits, limits_of, times_power
@@ -91,17 +93,18 @@ def resolve(
     redone = tied | lost
     any_tie = ~every(backend, ~redone)
     flags = xp.astype(joined, a.dtype), xp.astype(any_tie, a.dtype)
-    *found, gap, leads = backend.run(
-        Leaders(), a, b, blocks.start, blocks.rank, x, size, *flags
-    )
+    rounding = eps * size
+    own_error = xp.where(lost, 1.0, rounding / xp.maximum(gaps.least, rounding))
+    members = blocks.start, blocks.rank, x, size, pairs.number, pairs.power, own_error
+    *found, total, gap, leads = backend.run(Leaders(), a, b, *members, *flags)
     shared = Eigenpairs(*[xp.where(redone, y, z) for y, z in zip(found, pairs, strict=True)])
     leads = tied & (leads > 0)
     follows = tied & ~leads
 
     # A follower keeps its own weight if that is negligible beside the leader's.
     own = times_power(xp, pairs.number, pairs.power - shared.power, twice=True)
-    keeps = follows & (own < eps * shared.number) & (pairs.number > 0)
-    number = xp.where(follows, eps * shared.number, shared.number)
+    keeps = follows & (own < eps * total) & (pairs.number > 0)
+    number = xp.where(follows, eps * total, xp.where(tied, total, shared.number))
     return Resolved(
         pairs=shared,
         number=xp.where(keeps, pairs.number, number),
@@ -114,10 +117,12 @@ def resolve(
 
 @dataclass(frozen=True)
 class Leaders(Loop):
-    """For each member of a tie: the leader's `Eigenpairs`, the tie's gap, and 1 if it leads.
+    """For each member of a tie: the leader's `Eigenpairs`, the tie's weight and gap, and 1 if
+    it leads.
 
-    Besides the matrix, the operands have for each eigenvalue its block, rank, value and size,
-    and 1 if it ties with the one before. The last is 1 if the matrix has a tie.
+    Besides the matrix, the operands have for each eigenvalue its block, rank, value and size;
+    its own weight as a number and a power, with its relative error; and 1 if it ties with the
+    one before. The last is 1 if the matrix has a tie.
     """
 
     derivative = "none"
@@ -126,7 +131,7 @@ class Leaders(Loop):
 
     def plain(self, backend: Backend, *arrays: Array) -> Arrays:
         xp = backend.xp
-        a, b, block, rank, x, size, joined, _ = arrays
+        a, b, block, rank, x, size, number, power, own_error, joined, _ = arrays
         eps = limits_of(xp, a).eps
         gaps = gaps_of(xp, x, rank)
         opens = joined == 0
@@ -151,14 +156,34 @@ class Leaders(Loop):
         within_upper = closes | ~(offset > gaps.above / 2)
         leads = xp.astype(beyond_lower & within_upper, a.dtype)
 
+        own = times_power(xp, number, power - pairs.power, twice=True)
+        own_sum, sum_error = _sums(backend, (own, own_error), first, final)
+        better = (
+            (sum_error * gap < xp.minimum(width, gap)) & (own_sum > 0) & (own_sum < math.inf)
+        )
+        total = xp.where(better, own_sum, pairs.number)
+
         # The vector of a wide tie is as poor as that of an eigenvalue with a smaller gap.
         size = xp.maximum(take(backend, size, first), take(backend, size, final))
         size = xp.where(pairs.size < BOUND, xp.maximum(pairs.size, size), size)
         gap = xp.maximum(gap * (eps * size / (width + eps * size)), xp.minimum(gap, width))
-        return *pairs._replace(size=size), gap, leads
+        return *pairs._replace(size=size), total, gap, leads
 
     def lengths(self, *operands: int) -> tuple[int, ...]:
-        return operands[:1] * (len(Eigenpairs._fields) + 2)
+        return operands[:1] * (len(Eigenpairs._fields) + 3)
+
+
+def _sums(backend: Backend, terms: Arrays, first: Array, final: Array) -> Arrays:
+    """For each place, the sums over its run, which goes from ``first`` to ``final``."""
+    xp = backend.xp
+    depth = index(backend, first) - first
+
+    def gather(reach: Array, sums: Arrays) -> Arrays:
+        return tuple(
+            x + xp.where(depth >= reach, preceding(backend, x, reach), 0.0) for x in sums
+        )
+
+    return tuple(take(backend, x, final) for x in doubling(backend, gather, terms))
 
 
 class Windows(NamedTuple):

@@ -55,8 +55,8 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
 
     def on_tensors(*tensors: torch.Tensor) -> Arrays:
         if kernel.arrays == "torch":
-            return tuple(run(loop, [x.detach() for x in tensors], None))
-        views = [x.numpy(force=True) for x in tensors]
+            return tuple(run(loop, tuple(x.detach() for x in tensors), None))
+        views = tuple(x.numpy(force=True) for x in tensors)
         return tuple(map(torch.from_numpy, run(loop, views, torch.get_num_threads())))
 
     return on_tensors
