@@ -3,7 +3,17 @@
 import argparse
 from pathlib import Path
 
-from . import accuracy, cold, contenders, growth, report, special, speed, way_back
+from . import (
+    accuracy,
+    cold,
+    contenders,
+    growth,
+    long_measures,
+    report,
+    special,
+    speed,
+    way_back,
+)
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -17,6 +27,7 @@ measurements = {
     "machine": lambda: report.machine(arguments.device),
     "speed": lambda: speed.side_by_side(bands, gradients),
     "variants": speed.variants,
+    "long_measures": long_measures.measure,
     "way_back": lambda: way_back.measure(arguments.device),
     "gradients": way_back.gradients,
     "small_gradients": way_back.small_gradients,

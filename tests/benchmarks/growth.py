@@ -14,6 +14,7 @@ from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._kernels.cpu import machine, simd
 
 from .report import figure, table
+from .speed import SHAPES
 from .timing import fastest, spectra
 
 TENFOLD = [
@@ -67,8 +68,20 @@ def steps():
         with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
             each = [1e9 * seconds / count for count, seconds in fastest(calls).items()]
         rows.append([dtype, *map(figure, each), root_instruction(dtype)])
-    return {
-        "steps": table(
-            ["Time in ns, on one thread", "A step", "A root and two divisions", "Root"], rows
-        )
+    header = ["Time in ns, on one thread", "A step", "A root and two divisions", "Root"]
+    return {"steps": table(header, rows), "divider": shares_of_the_divider()}
+
+
+def shares_of_the_divider():
+    """What the roots and divisions of a call would take on all cores, over what it takes."""
+    calls = {
+        label: functools.partial(diag2trid_bands, spectra(*shape))
+        for label, shape in SHAPES.items()
     }
+    times = fastest(calls | {"divider": functools.partial(divider, np.ones(512), 10_000)})
+    step = times["divider"] / (512 * 10_000) / os.cpu_count()
+    shares = [
+        f"{np.prod(shape) * (shape[-1] + 1) / 2 * step / times[label]:.0%}"
+        for label, shape in SHAPES.items()
+    ]
+    return table(["In float64", *SHAPES], [["Share of the divider's limit", *shares]])

@@ -203,7 +203,7 @@ def test_second_argument_is_one_shorter(lib, function):
     [
         diag2trid,
         diag2trid_eigenvectors,
-        lambda x: diag2trid_bands(x, size=2, method="householder"),
+        lambda x: diag2trid_bands(x, method="householder"),
         lambda x: Bands(x, x[1:]).to_dense(),
     ],
 )

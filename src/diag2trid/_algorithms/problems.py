@@ -1,6 +1,5 @@
 """The problem behind each public function, in a form that a library can compile or defer."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,8 +11,7 @@ from .to_matrix import moments, pin, schmeisser, two_spectra
 from .to_matrix.bidiagonal import BIDIAGONAL
 from .to_matrix.givens import GIVENS
 from .to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
-from .to_matrix.precise import PRECISE
-from .to_matrix.reduction import Reduce, reduce
+from .to_matrix.reduction import Reduce, in_pairs, reduce
 from .to_spectrum import functions, spectrum
 from .to_spectrum.sturm import Search
 
@@ -65,17 +63,8 @@ def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays
     kind, *spectrum = problem.weighted(*arrays)
     loop = Reduce(GIVENS, kind, problem.size, problem.vectors)
     if problem.method == "precise":
-        values = reduce(
-            backend, Reduce(PRECISE, kind, problem.size), *map(backend.xp.constant, spectrum)
-        )
-        return backend.varying(values, functools.partial(_changes, backend, loop), *spectrum)
+        return in_pairs(backend, loop, *spectrum)
     return reduce(backend, loop, *spectrum, rotations=problem.method != "householder")
-
-
-def _changes(backend: Backend, loop: Reduce, *spectrum: Array) -> Arrays:
-    return tuple(
-        x - backend.xp.constant(x) for x in reduce(backend, loop, *spectrum, check=False)
-    )
 
 
 def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:

@@ -9,6 +9,7 @@ from .._inputs.options import (
     checked_size,
     require_dense_fits,
     require_method,
+    require_reflections_fit,
     require_time_fits,
 )
 from .._results import Bands, Bidiagonal
@@ -82,9 +83,10 @@ def diag2trid_bands(
         Build only the leading block of this order, in O(n · size) time by default.
     method : {"givens", "precise", "householder", "naive"}, optional
         "givens" takes O(n²) time and O(n) memory, and keeps the digits of small entries.
-        "precise" does the same in twice the precision, and rounds once: it gives the exact
-        matrix to its last place, in a few times as long, with the derivatives of "givens".
-        "householder" is Algorithm 3 of Dieci and Pugliese, in O(n³). "naive" is their
+        "precise" does the same in twice the precision, and rounds once: with equal weights
+        it gives the exact matrix to its last place. It takes a few times as long, and has
+        the derivatives of "givens". "householder" is Algorithm 3 of Dieci and Pugliese, in
+        O(n · size²) time and O(n · size) memory. "naive" is their
         Algorithm 1: it is unstable, takes no weights, and is there for comparison.
     check : bool, optional
         Whether to inspect the values, which waits once for their device. Under ``jit``,
@@ -261,7 +263,7 @@ def _build(
     if dense or vectors:
         require_dense_fits("The result", order)
     if method == "householder":
-        require_dense_fits("method='householder'", n)
+        require_reflections_fit(n, order)
     require_time_fits(n, None if method == "naive" else order)
     if method == "naive":
         name = "naive"

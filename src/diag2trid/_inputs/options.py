@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from .._algorithms.to_matrix.householder import forms_matrix
 from .._types import Method
 
 METHODS = get_args(Method)
@@ -59,6 +60,16 @@ def require_dense_fits(what: str, order: int) -> None:
             f"{what} needs an array of {order} by {order}, and the limit is "
             f"{MAX_DENSE_ORDER:,}. diag2trid_bands, with the default method, builds the "
             "bands in O(n) memory."
+        )
+
+
+def require_reflections_fit(n: int, size: int) -> None:
+    rows = n if forms_matrix(n, size) else 2 * size
+    if rows * n > MAX_DENSE_ORDER**2:
+        raise ValueError(
+            f"method='householder' needs an array of {rows} by {n}, and the limit is "
+            f"{MAX_DENSE_ORDER:,}² entries. Ask for a smaller size. diag2trid_bands, with the "
+            "default method, builds the bands in O(n) memory."
         )
 
 

@@ -53,9 +53,11 @@ def preceding(backend: Backend, x: Array, reach: Array) -> Array:
     return xp.where(index(backend, x) >= reach, xp.roll(x, reach, axis=-1), 0.0)
 
 
-def doubling(backend: Backend, body: Callable[..., Arrays], state: Arrays) -> Arrays:
-    """Repeat ``state = body(reach, state)`` for reach = 1, 2, 4, ... < n."""
-    turns = (state[0].shape[-1] - 1).bit_length()
+def doubling(
+    backend: Backend, body: Callable[..., Arrays], state: Arrays, stop: int | None = None
+) -> Arrays:
+    """Repeat ``state = body(reach, state)`` for reach = 1, 2, 4, ... < ``stop``, or n."""
+    turns = ((stop or state[0].shape[-1]) - 1).bit_length()
     return backend.scan(lambda x, i: (body(1 << i, x), ()), state, turns)[0]
 
 

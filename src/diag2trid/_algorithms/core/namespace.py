@@ -91,6 +91,12 @@ class Extended:
         flat = self.reshape(periods, (*a.shape[:-1], n * n - 1))
         return self.reshape(self.concat([flat, a[..., -1:]], axis=-1), (*a.shape, n))
 
+    def has_float64(self, x: Array) -> bool:
+        """Whether the device of ``x`` has that type."""
+        return "float64" in self.standard.__array_namespace_info__().dtypes(
+            device=self.device_of(x)
+        )
+
     def copy(self, x: Array) -> Array:
         """``x``, laid out afresh in memory of its own."""
         return self.astype(x, x.dtype, copy=True)

@@ -56,6 +56,10 @@ class Pair:
         """Only the high words are compared."""
         return self.high < (other.high if isinstance(other, Pair) else other)
 
+    def __eq__(self, other: Any) -> Array:
+        """Likewise, with a float."""
+        return self.high == other
+
 
 class PairNamespace:
     """The functions that a rotation needs."""
@@ -65,8 +69,10 @@ class PairNamespace:
 
     def where(self, condition: Array, x: Any, y: Any) -> Any:
         xp = self.xp
-        if not isinstance(x, Pair):
+        if not isinstance(y, Pair):
             return xp.where(condition, x, y)
+        if not isinstance(x, Pair):
+            x = Pair(xp, x, xp.zeros_like(y.low))
         return Pair(xp, xp.where(condition, x.high, y.high), xp.where(condition, x.low, y.low))
 
     def abs(self, x: Pair) -> Pair:

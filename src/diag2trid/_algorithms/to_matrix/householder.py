@@ -1,15 +1,25 @@
-"""Algorithm 3 of Dieci and Pugliese, in O(n³).
+"""Algorithm 3 of Dieci and Pugliese: O(n³) for the whole matrix, O(n · size²) for a few rows.
 
-A reflection is I − τ v vᵀ. Vectors are rows, of shape (..., 1, n), and numbers have
-shape (..., 1, 1), so that every formula also holds for a batch.
+A reflection is I − τ v vᵀ. On both sides of A it gives A − v wᵀ − w vᵀ, and *pairs* is an array
+with the rows v, w, v, w, ... of several. They are gathered a panel at a time, as in LAPACK's
+``dsytrd``. Our own part is to leave A unformed where one panel is all that is asked for.
+
+Vectors are rows, of shape (..., 1, n), and numbers have shape (..., 1, 1), so that every
+formula also holds for a batch.
 """
 
 import math
+from typing import NamedTuple
 
 from ..._types import Array, Arrays
 from ..core.axis import greatest, index
-from ..core.protocol import Backend
+from ..core.protocol import Backend, Namespace
 from ..core.scaling import limits_of
+
+
+def forms_matrix(n: int, size: int) -> bool:
+    """Whether the pairs for so many rows would take more room than the n by n matrix."""
+    return 2 * size > n
 
 
 def reduce(
@@ -17,30 +27,32 @@ def reduce(
 ) -> Arrays:
     """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
     xp, n = backend.xp, nodes.shape[-1]
-    panels = -(-size // math.isqrt(n))  # this balances their own cost and the updates'
+    # This number of panels balances their own cost and that of the updates between them.
+    panels = -(-size // math.isqrt(n)) if forms_matrix(n, size) else 1
     width = -(-size // panels)
 
     # Zeros that nothing couples to fill the last panel and give it a row to reflect onto.
     order = max(n, panels * width + 1)
-    eigenvalues = xp.pad_to(nodes, order)[..., None, :]
     q = xp.pad_to(amplitudes, order)[..., None, :]
-    identity = xp.eye(order, dtype=q.dtype, device=xp.device_of(q))
-    identity = xp.reshape(identity, (1,) * (q.ndim - 2) + (order, order))
 
     # 1. D = diag(λ).
-    D = eigenvalues * identity
+    D = xp.pad_to(nodes, order)[..., None, :]
 
     # 2. Q is the reflection with Q e₁ = −q / ‖q‖. The paper has q = (1, ..., 1).
-    v, tau, q_image = _reflection(backend, q, identity[..., :1, :])
+    v, tau, q_image = _reflection(backend, q, _coordinate(backend, q, 0))
 
     # 3. A = Qᵀ D Q, which is D changed by rank two.
-    w = _companion(backend, v, tau, eigenvalues * v)
-    A = _updated(backend, D, xp.concat([v, w], axis=-2))
+    w = _companion(backend, v, tau, D * v)
+    A = _Reflected(D, xp.concat([v, w], axis=-2))
 
     # 4. T = Hᵀ A H by Householder tridiagonalization. Its eigenvectors are (Q H)ᵀ.
     columns = n if vectors else 0
-    Q = identity[..., :columns] - tau * v.mT * v[..., :columns]
-    a, b, U = _tridiagonalize(backend, A, Q, panels, width)
+    Q = _identity(xp, q, columns) - tau * v.mT * v[..., :columns]
+    if forms_matrix(n, size):
+        a, b, U = _tridiagonalize(backend, A.formed(xp), Q, panels, width)
+    else:
+        _, entries = _panel(backend, A, Q, width)
+        a, b = (xp.moveaxis(x, 0, -1) for x in entries)
 
     # T is unique up to signs: choose those that make b and the first row of U positive.
     a, b = a[..., :size], b[..., : size - 1]
@@ -51,46 +63,96 @@ def reduce(
     return a, xp.abs(b), xp.concat([q[..., :n] / -q_image, lower_rows], axis=-2)
 
 
+class _Dense(NamedTuple):
+    """A symmetric matrix, by its entries."""
+
+    entries: Array
+
+    def row(self, backend: Backend, j: Array) -> Array:
+        return self.entries[..., j, None, :]
+
+    def times(self, xp: Namespace, v: Array) -> Array:
+        return xp.matmul(self.entries, v.mT).mT
+
+
+class _Reflected(NamedTuple):
+    """A diagonal matrix after one reflection, in O(n) memory."""
+
+    diagonal: Array
+    pair: Array
+
+    def row(self, backend: Backend, j: Array) -> Array:
+        own = self.diagonal * _coordinate(backend, self.diagonal, j)
+        return own - _update(backend.xp, self.pair[..., None, :, j], self.pair)
+
+    def times(self, xp: Namespace, v: Array) -> Array:
+        return self.diagonal * v - _update(xp, xp.matmul(v, self.pair.mT), self.pair)
+
+    def formed(self, xp: Namespace) -> Array:
+        D = self.diagonal * _identity(xp, self.diagonal, self.diagonal.shape[-1])
+        return _updated(xp, D, self.pair)
+
+
 def _tridiagonalize(backend: Backend, A: Array, Z: Array, panels: int, width: int) -> Arrays:
     """The leading ``panels * width`` rows of the bands of Hᵀ A H, and of Hᵀ Z."""
     xp = backend.xp
 
     def peel(state: Arrays, _: Array) -> tuple[Arrays, Arrays]:
         A, Z = state
-        (P, Y), (a, b) = _panel(backend, A, Z, width)
-        A = _updated(backend, A[..., width:, width:], P[..., width:])
-        Z = Z - xp.matmul(P[..., :width, :].mT, Y)
+        (pairs, Y), (a, b) = _panel(backend, _Dense(A), Z, width)
+        A = _updated(xp, A[..., width:, width:], pairs[..., width:])
+        Z = Z - xp.matmul(pairs[..., ::2, :].mT, Y)
         return (A, Z[..., width:, :]), (a, b, xp.moveaxis(Z[..., :width, :], -2, 0))
 
     _, parts = backend.scan(peel, (A, Z), panels)
     a, b, rows = (xp.reshape(x, (panels * width, *x.shape[2:])) for x in parts)
-    return tuple(xp.moveaxis(x, 0, axis) for x, axis in ((a, -1), (b, -1), (rows, -2)))
+    return xp.moveaxis(a, 0, -1), xp.moveaxis(b, 0, -1), xp.moveaxis(rows, 0, -2)
 
 
-def _panel(backend: Backend, A: Array, Z: Array, width: int) -> tuple[Arrays, Arrays]:
+def _panel(
+    backend: Backend, A: _Dense | _Reflected, Z: Array, width: int
+) -> tuple[Arrays, Arrays]:
     """Reduce ``width`` columns, and leave the rest of the matrix for later.
 
-    P gathers each reflection's v from its top and w from its bottom. The reflections so far
-    would turn A into A − Pᵀ flip(P), and Z into Z − VᵀY, where V is the top half of P.
-    Returns P and Y, and the entries of the bands.
+    Returns the pairs and Y, and the entries of the bands. The reflections would turn Z into
+    Z − VᵀY, where V has the v of each pair.
     """
-    xp, place = backend.xp, index(backend, A)
-    matmul, put = xp.matmul, xp.set_row
+    xp = backend.xp
+    some_row = A.row(backend, 0)
+    place = index(backend, some_row)
 
     def reflect(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
-        P, Y = state
-        column = A[..., j, None, :] + matmul(-xp.flip(P[..., None, :, j], axis=-1), P)
+        pairs, Y = state
+        # Later rows are still zero. A loop in Python can skip them, and a rolled one cannot.
+        live = j + 1 if isinstance(j, int) else width
+        earlier = pairs[..., : 2 * live, :]
+
+        column = A.row(backend, j) - _update(xp, earlier[..., None, :, j], earlier)
         below = xp.where(place > j, column, 0.0)
-        v, tau, b = _reflection(backend, below, xp.astype(place == j + 1, A.dtype))
+        v, tau, b = _reflection(backend, below, xp.astype(place == j + 1, below.dtype))
 
-        vP = matmul(v, P.mT)
-        w = _companion(backend, v, tau, matmul(A, v.mT).mT + matmul(-xp.flip(vP, axis=-1), P))
-        y = tau * (matmul(v, Z) - matmul(vP[..., :width], Y))
-        P = put(put(P, j, v), 2 * width - 1 - j, w)
-        return (P, put(Y, j, y)), (column[..., 0, j], b[..., 0, 0])
+        products = xp.matmul(v, earlier.mT)
+        w = _companion(backend, v, tau, A.times(xp, v) - _update(xp, products, earlier))
+        y = tau * (xp.matmul(v, Z) - xp.matmul(products[..., ::2], Y[..., :live, :]))
+        pairs = xp.set_row(pairs, 2 * j, v)
+        pairs = xp.set_row(pairs, 2 * j + 1, w)
+        return (pairs, xp.set_row(Y, j, y)), (column[..., 0, j], b[..., 0, 0])
 
-    V, Y = xp.zeros_like(A[..., :width, :]), xp.zeros_like(Z[..., :width, :])
-    return backend.scan(reflect, (xp.concat([V, V], axis=-2), Y), width)
+    shape = (*some_row.shape[:-2], 2 * width, some_row.shape[-1])
+    no_pairs = xp.copy(xp.broadcast_to(xp.zeros_like(some_row), shape))
+    return backend.scan(reflect, (no_pairs, xp.zeros_like(Z[..., :width, :])), width)
+
+
+def _coordinate(backend: Backend, like: Array, j: Array) -> Array:
+    """The coordinate vector e_j."""
+    return backend.xp.astype(index(backend, like) == j, like.dtype)
+
+
+def _identity(xp: Namespace, like: Array, columns: int) -> Array:
+    """The leading columns of the identity that acts on such vectors."""
+    n = like.shape[-1]
+    identity = xp.eye(n, columns, dtype=like.dtype, device=xp.device_of(like))
+    return xp.reshape(identity, (1,) * (like.ndim - 2) + (n, columns))
 
 
 def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
@@ -111,6 +173,12 @@ def _companion(backend: Backend, v: Array, tau: Array, Av: Array) -> Array:
     return p - tau / 2 * backend.xp.matmul(p, v.mT) * v
 
 
-def _updated(backend: Backend, A: Array, P: Array) -> Array:
+def _update(xp: Namespace, products: Array, pairs: Array) -> Array:
+    """x Σ (v wᵀ + w vᵀ), from the products of x with the rows of the pairs."""
+    exchanged = xp.stack([products[..., 1::2], products[..., ::2]], axis=-1)
+    return xp.matmul(xp.reshape(exchanged, products.shape), pairs)
+
+
+def _updated(xp: Namespace, A: Array, pairs: Array) -> Array:
     """A − Σ (v wᵀ + w vᵀ), by one product. With that on the left, NumPy adds A in place."""
-    return backend.xp.matmul(P.mT, -backend.xp.flip(P, axis=-2)) + A
+    return _update(xp, -pairs.mT, pairs) + A

@@ -101,7 +101,9 @@ def arrange(
     if not regular:
         counts, weights = presence(xp, kind, weights, heaviest)
         merge = functools.partial(_merge, backend, kind, weights)
-        merged, counts = doubling(backend, merge, (nodes, counts))
+        merged, counts = doubling(
+            backend, merge, (nodes, counts), _run_bound(backend, spectrum)
+        )
         # Each merger leaves a copy without weight behind. That takes the part of the derivative
         # that the merged node does not, so that the repeats keep the derivative of their sum.
         left_over = following(backend, nodes - merged, xp.zeros_like(heaviest))
@@ -122,6 +124,17 @@ def arrange(
     return Measure(
         nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale)
     )
+
+
+def _run_bound(backend: Backend, spectrum: Sorted) -> int:
+    """No node stands more often than this. Where values cannot be read for free, it is n."""
+    nodes, n = spectrum.nodes, spectrum.nodes.shape[-1]
+    if not backend.certain(spectrum.support > 0):
+        return int(n)
+    bound = 1
+    while bound < n and not backend.certain(nodes[..., bound:] != nodes[..., :-bound]):
+        bound *= 2
+    return bound
 
 
 def _merge(backend: Backend, kind: int, weights: Array, reach: Array, state: Arrays) -> Arrays:

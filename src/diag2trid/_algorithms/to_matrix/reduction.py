@@ -1,17 +1,29 @@
 """From a spectrum to the matrix, by either of the two stable methods."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 from ..._types import Array, Arrays
-from ..core.axis import argsort, take
+from ..core.axis import argsort, change, take
 from ..core.chase import Chase, ChaseWithVectors, Step
 from ..core.loops import Loop
 from ..core.protocol import Backend, Namespace
 from ..core.scaling import nan_unless, positive
 from . import householder
 from .measure import arrange, sort
+from .precise import DOUBLED
 
-SHORT = 1536  # up to this order, sorting and arranging are a real part of the time
+SHORT = 768  # up to this many rows, sorting and arranging are a real part of the time
+
+# Each node changes a row by about 1/n of itself, and sorted nodes round the same way, so a row
+# drifts like a running sum. In float32, clustered nodes can cost it the fifth digit from this
+# n,
+DRIFTING_ORDER = 256
+# and the chase takes more precision. A whole matrix is wanted for its spectrum, which does not
+# drift. So unless it has this many nodes for each row,
+NODES_A_ROW = 4
+# it is spared the time up to this order, where evenly spread nodes too lose that digit.
+WHOLE_DRIFTING_ORDER = 8192
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,47 @@ def reduce(
     backend: Backend, loop: Reduce, *spectrum: Array, check: bool = True, rotations: bool = True
 ) -> Arrays:
     """The bands and, if wanted, the eigenvectors. All NaN for an invalid spectrum."""
-    xp, short = backend.xp, rotations and spectrum[0].shape[-1] <= SHORT
+    if not (rotations and _drifts(backend.xp, loop, spectrum[0])):
+        return _in_own_type(backend, loop, spectrum, check, rotations)
+    if backend.xp.has_float64(spectrum[0]):
+        return _in_float64(backend, loop, spectrum, check)
+    return in_pairs(backend, loop, *spectrum, check=check)
+
+
+def in_pairs(backend: Backend, loop: Reduce, *spectrum: Array, check: bool = True) -> Arrays:
+    """The bands in twice the precision. Their derivatives come from the chase on floats."""
+    constants = tuple(map(backend.xp.constant, spectrum))
+    values = _in_own_type(backend, replace(loop, step=DOUBLED[loop.step]), constants, check)
+    return backend.varying(values, functools.partial(_changes, backend, loop), *spectrum)
+
+
+def _changes(backend: Backend, loop: Reduce, *spectrum: Array) -> Arrays:
+    xp = backend.xp
+    widens = _drifts(xp, loop, spectrum[0]) and xp.has_float64(spectrum[0])
+    bands = (_in_float64 if widens else _in_own_type)(backend, loop, spectrum, check=False)
+    return tuple(change(xp, band) for band in bands)
+
+
+def _drifts(xp: Namespace, loop: Reduce, nodes: Array) -> bool:
+    if nodes.dtype != xp.float32 or loop.vectors:
+        return False
+    n = nodes.shape[-1]
+    return bool(n > (DRIFTING_ORDER if n >= NODES_A_ROW * loop.size else WHOLE_DRIFTING_ORDER))
+
+
+def _in_float64(backend: Backend, loop: Reduce, spectrum: Arrays, check: bool) -> Arrays:
+    xp = backend.xp
+    wide = tuple(xp.astype(x, xp.float64) for x in spectrum)
+    a, b = (xp.astype(x, xp.float32) for x in _in_own_type(backend, loop, wide, check))
+    # What must be positive may have underflowed. The step knows which entries those are.
+    return loop.restore(xp, (a, b), 0.0, 1.0)
+
+
+def _in_own_type(
+    backend: Backend, loop: Reduce, spectrum: Arrays, check: bool, rotations: bool = True
+) -> Arrays:
+    xp = backend.xp
+    short = rotations and loop.size <= SHORT
     if short and (kernel := backend.kernel(loop, *spectrum)):
         a, b, valid, *vectors = kernel(*spectrum)
         if check:

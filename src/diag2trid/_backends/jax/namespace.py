@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -70,6 +71,9 @@ class JaxNamespace(Extended):
 
     def matmul(self, x: Array, y: Array) -> Array:
         return jnp.matmul(x, y, precision=lax.Precision.HIGHEST)
+
+    def has_float64(self, x: Array) -> bool:
+        return bool(jax.dtypes.canonicalize_dtype(np.float64) == np.float64)
 
     def device_of(self, x: Array) -> Any:
         return None  # an array that is not committed to a device follows those it meets

@@ -20,6 +20,9 @@ class TorchNamespace(Extended):
     def copy(self, x: Array) -> Array:
         return x.clone(memory_format=torch.contiguous_format)
 
+    def has_float64(self, x: Array) -> bool:
+        return x.device.type in ("cpu", "cuda")
+
     def exp2(self, e: Array) -> Array:
         """From the bits, since CUDA's ``pow`` is not exact."""
         if modes.transforms():  # older releases cannot map a view of the bits

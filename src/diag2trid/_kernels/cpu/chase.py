@@ -19,8 +19,8 @@ from .job import (
 )
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
-PIPELINE_SIZE = 1536  # rows from which it pays to share one spectrum between threads
-PIPELINE_WIDTH = 256  # nodes in a block then
+PIPELINE_SIZE = 768  # rows from which it pays to share one spectrum between threads
+PIPELINE_WIDTH = 128  # nodes in a block then
 PIPELINE_TICKS = 32  # ticks between two reports to the thread behind
 
 

@@ -14,6 +14,8 @@ from .jit import Pointer, at, part, run
 from .job import BATCH, array, claim, copy, fill, lanes_for, scratch, turn
 from .sweep import CAPACITY, CARRY, LANES, ROW, STRIDE, Sweep
 
+MOST_NODES = 2**20  # side by side in one thread, whose scratch then stays near 100 MB
+
 
 class Entry(NamedTuple):
     """The fields for each node. The first three become the measure."""
@@ -160,7 +162,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     size = array(job, 2, 0, dtype)[1]
     weighted = program[WEIGHTED]
     wanted = array(job, 5, 0, dtype)[1] > 0  # the eigenvectors
-    most, notes = lanes_for(job, 1 if wanted else LANES), scratch(job, heap, 4 * n, dtype)
+    most = lanes_for(job, 1 if wanted else min(LANES, MOST_NODES // n))
+    notes = scratch(job, heap, 4 * n * wanted, dtype)
     stride = (n + 1) * most + 16  # there is room for an entry after the last
     x = scratch(job, heap, FIELDS * stride, dtype)
     spare = scratch(job, heap, max(program[ROW], 3) * stride, dtype)
@@ -233,7 +236,8 @@ def _merge(
     count, wholes, reach = n * lanes, (whole, LANES, 0), 1
     tables = (x, stride, lanes), wholes, (at(x, lanes), stride, lanes)
     run(program[PRESENCE], n, lanes, tables)
-    while reach < n:  # last first, so that each finds the one before it as it was
+    while _repeats(x, count, reach * lanes):
+        # Last first, so that each finds the one before it as it was.
         last, before = at(x, count - lanes), at(x, count - lanes - reach * lanes)
         backwards = (last, stride, -lanes), wholes, (before, stride, -lanes)
         run(program[ABSORB], n - reach, lanes, backwards)
@@ -245,6 +249,15 @@ def _merge(
         _take(spare, places, at(x, field * stride), count)
     copy(at(whole, HEAVIEST), at(x, WEIGHT * stride + count), lanes)
     run(program[RESCALE], n, lanes, tables)
+
+
+@part
+def _repeats(nodes: Pointer, count: int, distance: int) -> bool:
+    """Whether any node equals the one this far before it."""
+    found = False
+    for i in range(count - distance):
+        found |= nodes[i + distance] == nodes[i]
+    return found
 
 
 @part

@@ -2,7 +2,9 @@
 
 Many short spectra go through Batcher's bitonic network, which orders all lanes at once and
 without a branch. It sorts integers that hold the leading bits of the first key and then the
-place. A lane in which those bits tie is then merge-sorted, as few or long spectra are anyway.
+place. A lane in which those bits tie is then merge-sorted, as few spectra are anyway.
+
+A long spectrum is radix-sorted by such integers, and only the runs that tie are merge-sorted.
 """
 
 from typing import Any
@@ -11,12 +13,16 @@ import numpy as np
 
 from ..._algorithms.core.loops import Sort
 from .jit import Pointer, at, part
-from .job import BATCH, OPERANDS, array, claim, lanes_for, scratch, turn
+from .job import BATCH, OPERANDS, array, claim, copy, fill, lanes_for, scratch, turn
 
 LANES = 32
 FEW_LANES, LONG = 4, 2048  # from which, and up to which, the network is quicker
 MAGNITUDE = 2**63 - 1
 PLACE = 2**16 - 1  # the bits for a flat place, enough for `LANES` long spectra
+DIGIT = 11  # bits in a digit of the radix sort: its counts fit the first-level cache
+RADIX = 2**DIGIT
+PLACE_BITS = 64 - 3 * DIGIT  # three digits of a key leave room for any 32-bit place
+LONG_PLACE = 2**PLACE_BITS - 1
 
 
 def program(loop: Sort, dtype: str) -> list[int]:
@@ -44,7 +50,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
 @part
 def workspace(job: Pointer, heap: Pointer, n: int, lanes: int) -> Pointer:
     """Room for the places of `order`, and after them for its own work."""
-    return scratch(job, heap, n * lanes + lanes + 2 * n, np.int64)
+    return scratch(job, heap, n * lanes + lanes + 2 * n + RADIX, np.int64)
 
 
 @part
@@ -59,7 +65,10 @@ def order(x: Pointer, keys: int, stride: int, n: int, lanes: int, places: Pointe
             work = at(tied, lanes)
             for k in range(n):
                 work[k] = k * lanes + lane
-            work = _merge_sort(x, keys, stride, n, work, at(work, n))
+            if n > LONG:
+                _radix_sort(x, keys, stride, n, work)
+            else:
+                work = _merge_sort(x, keys, stride, n, work, at(work, n))
             for k in range(n):
                 places[k * lanes + lane] = work[k]
 
@@ -68,8 +77,7 @@ def order(x: Pointer, keys: int, stride: int, n: int, lanes: int, places: Pointe
 def _by_leading_bits(key: Pointer, size: int, lanes: int, x: Pointer, tied: Pointer) -> None:
     """A length that is no power of two counts as filled up with infinities that never move."""
     for i in range(size):
-        bits = np.float64(key[i] + 0.0).view(np.int64)  # the sum turns −0 into 0
-        x[i] = (bits ^ (bits >> 63 & MAGNITUDE)) & ~PLACE | i  # in the order of the floats
+        x[i] = _ordinal(key[i]) & ~PLACE | i
     half = 1
     while half * lanes < size:
         reach = half
@@ -91,6 +99,57 @@ def _by_leading_bits(key: Pointer, size: int, lanes: int, x: Pointer, tied: Poin
             tied[i] |= x[(k - 1) * lanes + i] | PLACE == x[k * lanes + i] | PLACE
     for i in range(size):
         x[i] &= PLACE
+
+
+@part
+def _ordinal(x: float) -> int:
+    """An integer for each float, in the order of the floats."""
+    bits: Any = np.float64(x + 0.0).view(np.int64)  # the sum turns −0 into 0
+    return bits ^ (bits >> 63 & MAGNITUDE)  # type: ignore[no-any-return]
+
+
+@part
+def _radix_sort(x: Pointer, keys: int, stride: int, n: int, places: Pointer) -> None:
+    """Sort n places where they lie. The rest of the `workspace` follows them."""
+    tagged, counts = at(places, n), at(places, 2 * n)
+    for k in range(n):
+        places[k] |= _ordinal(x[places[k]]) & ~LONG_PLACE
+    source, target = places, tagged
+    for shift in range(PLACE_BITS, 64, DIGIT):
+        _distribute(source, target, n, shift, counts)
+        source, target = target, source
+
+    start = 0
+    while start < n:
+        end, in_order = start + 1, True
+        places[start] = tagged[start] & LONG_PLACE
+        while end < n and tagged[end] | LONG_PLACE == tagged[start] | LONG_PLACE:
+            places[end] = tagged[end] & LONG_PLACE
+            in_order &= not _precedes(x, keys, stride, places[end], places[end - 1])
+            end += 1
+        if not in_order:
+            tied = at(places, start)
+            merged = _merge_sort(x, keys, stride, end - start, tied, at(tagged, start))
+            copy(merged, tied, end - start)
+        start = end
+
+
+@part
+def _distribute(source: Pointer, target: Pointer, n: int, shift: int, counts: Pointer) -> None:
+    """A stable counting sort, by the digit at this shift."""
+    sign = RADIX // 2 if shift + DIGIT == 64 else 0  # negative numbers come first
+    fill(counts, 0, RADIX)
+    for k in range(n):
+        counts[((source[k] >> shift) & (RADIX - 1)) ^ sign] += 1
+    before = 0
+    for digit in range(RADIX):
+        count = counts[digit]
+        counts[digit] = before
+        before += count
+    for k in range(n):
+        digit = ((source[k] >> shift) & (RADIX - 1)) ^ sign
+        target[counts[digit]] = source[k]
+        counts[digit] += 1
 
 
 @part

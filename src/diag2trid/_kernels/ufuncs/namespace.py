@@ -35,7 +35,19 @@ class NumPyNamespace(Extended):
     def lexsort(self, *keys: Array) -> Array:
         order = np.argsort(keys[0], axis=-1)  # SIMD, but not stable
         x = self.take_along_axis(keys[0], order, axis=-1)
-        return order if (x[..., :-1] < x[..., 1:]).all() else np.lexsort(keys[::-1], axis=-1)
+        rises = x[..., :-1] < x[..., 1:]
+        if rises.all():
+            return order
+        # Only the entries that tie need the other keys, and their own places.
+        tied = np.zeros(order.shape, bool)
+        tied[..., 1:] = ~rises
+        tied[..., :-1] |= ~rises
+        n = order.shape[-1]
+        spectrum = np.flatnonzero(tied) // n
+        places = order[tied]
+        tied_keys = [key.take(spectrum * n + places) for key in reversed(keys)]
+        order[tied] = places[np.lexsort([places, *tied_keys, spectrum])]
+        return order
 
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         *batch, n = x.shape  # the axis is always the last
@@ -44,18 +56,18 @@ class NumPyNamespace(Extended):
     # On small arrays, the wrappers round these take several times as long as their work.
 
     def all(self, x: Array, axis: Any = None, keepdims: bool = False) -> Array:
-        return np.logical_and.reduce(x, axis, keepdims=keepdims)
+        return np.logical_and.reduce(x, axis=axis, keepdims=keepdims)
 
     def max(self, x: Array, axis: int, keepdims: bool = False) -> Array:
-        return np.maximum.reduce(x, axis, keepdims=keepdims)
+        return np.maximum.reduce(x, axis=axis, keepdims=keepdims)
 
     def min(self, x: Array, axis: int, keepdims: bool = False) -> Array:
-        return np.minimum.reduce(x, axis, keepdims=keepdims)
+        return np.minimum.reduce(x, axis=axis, keepdims=keepdims)
 
     def sum(
         self, x: Array, axis: Any = None, dtype: Any = None, keepdims: bool = False
     ) -> Array:
-        return np.add.reduce(x, axis, dtype, keepdims=keepdims)
+        return np.add.reduce(x, axis=axis, dtype=dtype, keepdims=keepdims)
 
     def astype(self, x: Array, dtype: Any) -> Array:
         return x.astype(dtype)
