@@ -4,6 +4,7 @@ Each library gets the whole suite once, on its compiled loops. Its other variant
 oldest and newest releases, get the tests marked `sample`. `nox -s full` leaves nothing out.
 """
 
+import functools
 import os
 import re
 import shutil
@@ -184,12 +185,13 @@ def package(session: nox.Session) -> None:
             session.run(python, root / "docs/examples/first_matrix.py", external=True)
             marker = "import diag2trid as d; open(d.__path__[0] + '/py.typed')"
             session.run(python, "-c", marker, external=True)
-    command = (
-        (root / "README.md").read_text(encoding="utf-8").split("```sh\n")[1].split("\n")[0]
-    )
+    # The README has it for a POSIX shell, and for Windows.
+    language, shell = ("bat", ("cmd", "/c")) if os.name == "nt" else ("sh", ("sh", "-c"))
+    readme = (root / "README.md").read_text(encoding="utf-8")
+    command = readme.split(f"```{language}\n")[1].split("\n")[0]
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
         session.run("git", "clone", "-q", root, ".", external=True)
-        session.run("sh", "-c", command, external=True)
+        session.run(*shell, command, external=True)
 
 
 @nox.session(default=False, reuse_venv=True)
@@ -254,6 +256,38 @@ def triton_releases(session: nox.Session, release: str) -> None:
     pytest(
         session, Run("--backend=torch --triton=compile --full tests/kernels/test_assembly.py")
     )
+
+
+@nox.session(default=False)
+def windows(session: nox.Session) -> None:
+    """Test NumPy, with and without Numba, on a Windows Python. Needs wine and micromamba."""
+    root = Path(session.cache_dir, "windows").absolute()
+    python = root / "python"
+    environment = {
+        "WINEPREFIX": str(root / "wine"),
+        "WINEDEBUG": "-all",
+        # Wine's own ucrtbase lacks functions that NumPy calls. Its debugger would hang a crash.
+        "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe=d;mscoree,mshtml=",
+        "MAMBA_ROOT_PREFIX": str(root / "mamba"),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    run = functools.partial(session.run, env=environment, external=True)
+    if not python.exists():
+        conda = "--platform=win-64", "--channel=conda-forge", "python=3.12"
+        run("micromamba", "create", "-qy", "--prefix", python, *conda)
+        (python / "DLLs/_wmi.pyd").unlink()  # `platform` would crash Wine 8 through it
+        run("wine", "wineboot", "-i", silent=True)
+        run("wine", "winecfg", "-v", "win10", silent=True)
+    session.install("pip")
+    wheels = "--platform=win_amd64", "--python-version=3.12", "--only-binary=:all:"
+    target = "--upgrade", "--no-compile", f"--target={python / 'Lib/site-packages'}"
+    packages = ".[fast]", *group("test"), "colorama", "tzdata"  # pip sees markers as on Linux
+    session.run("python", "-m", "pip", "install", "-q", *wheels, *target, *packages)
+    for options in ["--numba"], ["-m", "sample"]:
+        command = python / "python.exe", "-m", "pytest", "-q", NO_QUANTITIES, *options
+        # Under Wine, Python needs pipes for its streams.
+        piped = 'set -o pipefail; wine "$@" </dev/null 2>&1 | cat'
+        run("bash", "-c", piped, "bash", *command, *session.posargs)
 
 
 @nox.session(default=False, allow_parallel=False)

@@ -1,5 +1,6 @@
 """The symmetric, unreduced, tridiagonal matrix with given eigenvalues."""
 
+from . import _source  # noqa: F401
 from ._api.config import show_config
 from ._api.from_spectrum import bidiagonal, diag2trid, diag2trid_bands, diag2trid_eigenvectors
 from ._api.functions import funm_column

@@ -38,7 +38,8 @@ def recompiled(call, *patches):
 def altered(kind, **constants):
     """A patch that gives a loop a copy of its kernel, with other constants."""
     module = loops._KERNELS[kind]
-    spec = importlib.util.spec_from_file_location(f"{module.__name__}_altered", module.__file__)
+    name = "_".join([module.__name__, *(f"{key}_{x}" for key, x in constants.items())])
+    spec = importlib.util.spec_from_file_location(name, module.__file__)
     copy = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(copy)
     vars(copy).update(constants)

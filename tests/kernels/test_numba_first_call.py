@@ -13,6 +13,7 @@ import entry_points
 import families
 from diag2trid import _kernels
 from diag2trid._kernels import compiling
+from diag2trid._kernels.cpu import machine
 from marks import sample
 from processes import python
 from reference import assert_same
@@ -176,6 +177,52 @@ def test_a_cache_that_is_read_only_or_cannot_be(copy, tmp_path):
     """
     assert python(read_only + COMPILATIONS, **places) == "0"
     assert python(COMPILATIONS, **places | {"NUMBA_CACHE_DIR": blocked}) == "1"
+
+
+def test_a_folder_that_refuses_files_is_tried_once(monkeypatch, tmp_path):
+    """As an install for all users does on Windows."""
+    folders, refusals = [tmp_path / "site", tmp_path / "home"], []
+
+    def write(path, data, write=Path.write_bytes):
+        if folders[0] in path.parents:
+            refusals.append(path)
+            raise PermissionError
+        write(path, data)
+
+    monkeypatch.setattr(machine, "_folders", lambda: folders)
+    monkeypatch.setattr(Path, "write_bytes", write)
+    machine._write("kernel.o", b"code")
+    assert len(refusals) == 1
+    assert [file for file in tmp_path.rglob("*") if file.is_file()] == [folders[1] / "kernel.o"]
+    assert machine._read("kernel.o") == b"code"
+
+
+def test_every_file_that_can_reach_a_kernel_is_in_the_key(copy):
+    code = """
+        import pathlib, diag2trid._source as source
+        package = pathlib.Path(source.__file__).parent
+        files = [*package.glob("_kernels/**/*.py"), *package.glob("_algorithms/**/*.py")]
+        digests = {source.AT_IMPORT}
+        for file in files:
+            file.write_bytes(file.read_bytes() + b"#")
+            digests.add(source.digest())
+        print(len(digests) == len(files) + 1 > 50)
+    """
+    assert python(code, PYTHONPATH=copy.parent) == "True"
+
+
+@pytest.mark.parametrize("kernels", ["auto", "numba"])
+def test_a_first_call_inside_an_overload(tmp_path, kernels):
+    code = """
+        import numba, numpy as np, diag2trid
+        def mean(): ...
+        @numba.extending.overload(mean)
+        def _():
+            value = diag2trid.diag2trid_bands(np.arange(101.0)).diagonal[0]
+            return lambda: value
+        print(round(numba.njit(lambda: mean())(), 9))
+    """
+    assert python(code, NUMBA_CACHE_DIR=tmp_path, DIAG2TRID_KERNELS=kernels) == "50.0"
 
 
 def upgrade(copy):

@@ -29,7 +29,7 @@ def test_the_structs_are_those_of_jaxlibs_header(tmp_path):
     """The C compiler is the judge; only this test needs one."""
     claims = [
         f"XLA_FFI_API_MAJOR == {structs.MAJOR}",
-        f"XLA_FFI_API_MINOR <= {structs.MINORS[-1]}",
+        f"XLA_FFI_API_MINOR >= {structs.OLDEST_MINOR}",
         f"XLA_FFI_Extension_Metadata == {structs.EXTENSION_METADATA}",
         f"XLA_FFI_AttrType_SCALAR == {structs.ATTRIBUTE_SCALAR}",
         f"XLA_FFI_Error_Code_RESOURCE_EXHAUSTED == {structs.RESOURCE_EXHAUSTED}",

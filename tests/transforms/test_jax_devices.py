@@ -23,8 +23,8 @@ from diag2trid import (
     persymmetric,
     trid2diag,
 )
-from marks import cpu, full
-from processes import finish, start
+from marks import cpu, full, sample
+from processes import finish, python, start
 from reference import assert_close
 
 COLLECTIVE = "all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter"
@@ -222,3 +222,22 @@ def test_two_processes():
         output = finish(process)
         assert output.count(f"b = {b}") == 2
         assert "(batch index [1]) is nan" in output
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_accelerators_get_their_own_sort(platform):
+    program = jax.export.export(jax.jit(diag2trid_bands), platforms=[platform])
+    assert "stablehlo.sort" in program(jax.ShapeDtypeStruct((8, 32), "float32")).mlir_module()
+
+
+@sample
+def test_the_first_caller_is_traced_once():
+    code = """
+        import diag2trid, jax
+        traces = []
+        first = jax.jit(lambda x: traces.append(1) or diag2trid.diag2trid(x))
+        x = jax.numpy.arange(3.0)
+        first(x), first(x)
+        print(len(traces))
+    """
+    assert python(code) == "1"

@@ -82,6 +82,7 @@ def find(
     if (found := _found.get(key, False)) is not False:
         return found
     found, passed = None, False
+    wait = wait and not compiling.inside_numba()
     for kernel in candidates(library, device):
         forced = _FORCED.get(kernel) == key[0]
         if dtype not in kernel.dtypes or (not forced and obstacle(kernel, device)):
@@ -108,6 +109,8 @@ def _prepare(kernel: Kernel, loop: Loop, dtype: str, device: str, forced: bool) 
     def work() -> Any:
         return importlib.import_module(kernel.module, __name__).prepare(loop, dtype, device)
 
+    if compiling.inside_numba():  # only a forced kernel gets here, which has no fall-back
+        return work()
     outcome = compiling.aside(work, kernel.needs.title())
     if not isinstance(outcome, Exception):  # a compiler that does not fit fails in many ways
         return outcome

@@ -46,25 +46,8 @@ class JaxNamespace(Extended):
         return piece(jnp.concat([x, x], axis=axis), x.shape[axis] - reach, x.shape[axis], axis)
 
     def lexsort(self, *keys: Array) -> Array:
-        n, zeros = keys[0].shape[-1], jnp.zeros_like(keys[0], jnp.int32)
-        places = jnp.expand_dims(jnp.arange(n, dtype=jnp.int32), range(zeros.ndim - 1))
-        if not 0 < n <= FEW_TO_SORT:
-            return lax.sort((*keys, zeros + places), num_keys=len(keys))[-1]
-
-        def count(i: Array, ranks: Array) -> Array:
-            before = i < places
-            for key in reversed(keys):
-                x = piece(key, i, 1, axis=-1)
-                before = (x < key) | ((x == key) & before)
-            return ranks + before.astype(jnp.int32)
-
-        def invert(i: Array, order: Array) -> Array:
-            return jnp.where(piece(ranks, i, 1, axis=-1) == places, i, order)
-
-        # A NaN must get a place too.
-        keys = jnp.where(keys[0] == keys[0], keys[0], jnp.inf), *keys[1:]
-        ranks = lax.fori_loop(np.int32(0), np.int32(n), count, zeros)
-        return lax.fori_loop(np.int32(0), np.int32(n), invert, zeros)
+        places = jnp.zeros_like(keys[0], jnp.int32) + _places(keys[0])
+        return lax.sort((*keys, places), num_keys=len(keys))[-1]
 
     def take_along_axis(self, x: Array, order: Array, axis: int) -> Array:
         return jnp.take_along_axis(x, order, axis=axis, mode="promise_in_bounds")
@@ -77,6 +60,34 @@ class JaxNamespace(Extended):
 
     def device_of(self, x: Array) -> Any:
         return None  # an array that is not committed to a device follows those it meets
+
+
+def lexsort_on_cpu(*keys: Array) -> Array:
+    """`lexsort`, by comparing all pairs if they are few. On a GPU that takes 2n launches."""
+    n = keys[0].shape[-1]
+    if not 0 < n <= FEW_TO_SORT:
+        return NAMESPACE.lexsort(*keys)
+    places = _places(keys[0])
+    zeros = jnp.zeros_like(keys[0], jnp.int32)
+
+    def count(i: Array, ranks: Array) -> Array:
+        before = i < places
+        for key in reversed(keys):
+            x = piece(key, i, 1, axis=-1)
+            before = (x < key) | ((x == key) & before)
+        return ranks + before.astype(jnp.int32)
+
+    def invert(i: Array, order: Array) -> Array:
+        return jnp.where(piece(ranks, i, 1, axis=-1) == places, i, order)
+
+    # A NaN must get a place too.
+    keys = jnp.where(keys[0] == keys[0], keys[0], jnp.inf), *keys[1:]
+    ranks = lax.fori_loop(np.int32(0), np.int32(n), count, zeros)
+    return lax.fori_loop(np.int32(0), np.int32(n), invert, zeros)
+
+
+def _places(x: Array) -> Array:
+    return jnp.expand_dims(jnp.arange(x.shape[-1], dtype=jnp.int32), range(x.ndim - 1))
 
 
 def piece(x: Array, start: Array, count: int, axis: int = 0) -> Array:

@@ -14,7 +14,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from ... import _kernels
@@ -22,7 +21,11 @@ from ..._algorithms.core.loops import Adjoint, Derivative, Loop, Sort
 from ..._types import Array, Arrays
 from . import rare
 from .backend import LaxBackend
-from .namespace import aligned
+from .namespace import aligned, lexsort_on_cpu
+
+# This is jax.extend.core.Primitive. But we are first imported in the middle of a trace, where
+# importing jax.extend changes the keys of `jit`, so that the caller would be compiled twice.
+Primitive = type(jax.lax.add_p)
 
 loop_p = Primitive("diag2trid_loop")
 loop_p.multiple_results = True
@@ -31,12 +34,12 @@ loop_p.multiple_results = True
 class PlainBackend(LaxBackend):
     """The backend without kernels.
 
-    A loop is still a primitive if it is rare, to see its whole batch under `vmap`; or if it
-    has an adjoint by hand.
+    A loop is still a primitive if it is rare, to see its whole batch under `vmap`; if it
+    has an adjoint by hand; or if it is the sort, which depends on the platform.
     """
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
-        special = loop.rare or loop.vanishes or isinstance(loop, Adjoint)
+        special = loop.rare or loop.vanishes or isinstance(loop, Adjoint | Sort)
         return functools.partial(_bind, loop) if special else None
 
 
@@ -133,6 +136,8 @@ def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
         dtype = context.avals_in[0].dtype.name
         if found := _kernels.find("jax", "cpu", dtype, loop):
             return found[1](loop, context, *operands)
+    if isinstance(loop, Sort):
+        return mlir.lower_fun(lambda *keys: [lexsort_on_cpu(*keys)])(context, *operands)
     return _lower_plain(context, *operands, loop=loop)
 
 

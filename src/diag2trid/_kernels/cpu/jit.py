@@ -8,7 +8,7 @@ or of Numba to run. So one compilation serves every step and every recurrence.
 import re
 import sys
 from collections.abc import Callable
-from types import CodeType, FunctionType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -26,12 +26,11 @@ Pointer = Any  # to floats or integers
 Table = tuple[Pointer, int, int]  # see `simd`
 
 _WORD = ir.IntType(64)
-_SETTINGS = (
-    "OPT",
-    "BOUNDSCHECK",
-    "DEBUGINFO_DEFAULT",
-)  # of Numba's, those that change its output
-_C_LIBRARY = "llvm.", "malloc", "calloc", "free", "sched_yield", "SwitchToThread", "diag2trid"
+# Those of Numba's settings that change its output
+_SETTINGS = "OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT"
+# How the names that a kernel may call begin. On macOS, LLVM fills arrays by memset_pattern16.
+_C_LIBRARY = "malloc", "calloc", "free", "memset_pattern", "sched_yield", "SwitchToThread"
+_AVAILABLE = "llvm.", "diag2trid", *_C_LIBRARY
 # What Numba would call to report an exception, which no kernel raises.
 _RAISING = re.compile(r"^declare (.* @(?:numba_gil_\w+|_?Py\w+)\(.*\)).*$", re.MULTILINE)
 
@@ -66,8 +65,8 @@ _OPTIONS = {"error_model": "numpy", "pipeline_class": _Compiler, "_nrt": False}
 part = register_jitable(**_OPTIONS, no_cfunc_wrapper=True)
 
 
-def c_function(name: str, function: Callable[[int], int], *modules: str) -> int:
-    """The address of a function of one address. ``modules`` have all that it calls."""
+def c_function(name: str, function: Callable[[int], int]) -> int:
+    """The address of a function of one address. No other function may have this name."""
 
     def build() -> Any:
         compiled = numba.cfunc(types.int64(types.int64), **_OPTIONS)(function)
@@ -84,32 +83,13 @@ def c_function(name: str, function: Callable[[int], int], *modules: str) -> int:
         builder = binding.create_pass_builder(machine.target(), tuning)
         builder.getModulePassManager().run(module, builder)
         for other in module.functions:
-            if other.is_declaration and not other.name.startswith(_C_LIBRARY):
+            if other.is_declaration and not other.name.startswith(_AVAILABLE):
                 raise RuntimeError(f"the kernel {name} needs {other.name}, of Numba's runtime")
         return module
 
-    # The code is taken as it is in memory, since the files may have been upgraded since.
-    loaded = [_contents(tuple(_names(module))) for module in (__name__, *modules)]
     settings = [repr(getattr(numba.config, setting)) for setting in _SETTINGS]
-    return machine.load(name, repr((loaded, settings, sys.version, numba.__version__)), build)
-
-
-def _names(module: str) -> list[tuple[str, Any]]:
-    return [(name, x) for name, x in vars(sys.modules[module]).items() if name[:2] != "__"]
-
-
-def _contents(x: Any) -> Any:
-    """Code and constants, without anything that varies by process."""
-    if isinstance(x, CodeType):
-        return x.co_code, x.co_names, _contents(x.co_consts)
-    if isinstance(x, tuple):
-        return [_contents(y) for y in x]
-    if isinstance(x, np.ndarray):
-        return x.tobytes()
-    if isinstance(x, int | float | str | np.dtype):
-        return repr(x)
-    function = getattr(x, "__dict__", {}).get("__wrapped__", x)
-    return _contents(function.__code__) if isinstance(function, FunctionType) else None
+    versions = sys.version, numba.__version__, np.__version__
+    return machine.load(name, repr((settings, versions)), build)
 
 
 @intrinsic
@@ -207,5 +187,5 @@ malloc = types.ExternalFunction("malloc", types.int64(types.int64))
 calloc = types.ExternalFunction("calloc", types.int64(types.int64, types.int64))
 free = types.ExternalFunction("free", types.void(types.int64))
 give_way = types.ExternalFunction(
-    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
+    "SwitchToThread" if "windows" in machine.triple() else "sched_yield", types.int32()
 )

@@ -20,7 +20,6 @@ from . import (
     reduce,
     search,
     sort,
-    sweep,
     vectors,
 )
 from .jit import c_function, pointer, stack
@@ -35,7 +34,6 @@ _KERNELS: dict[object, Any] = {  # modules that have a `kernel`, and its `progra
     (Adjoint, Fold): fold_adjoint,
     Search: search,
 }
-_SOURCES = [__name__, *(module.__name__ for module in (job, sweep, *_KERNELS.values()))]
 _programs: dict[object, "Program"] = {}
 
 
@@ -69,9 +67,7 @@ def _entry(module: Any, dtype: Any) -> int:
         job.release(heap)
         return 0
 
-    return c_function(
-        f"{module.__name__.rpartition('.')[2]}_{dtype.__name__}", entry, *_SOURCES
-    )
+    return c_function(f"{module.__name__.rpartition('.')[2]}_{dtype.__name__}", entry)
 
 
 def pieces(loop: Loop, lengths: Sequence[int]) -> int:

@@ -9,7 +9,7 @@ import functools
 import hashlib
 import os
 import sys
-import tempfile
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,14 @@ import llvmlite
 from llvmlite import binding
 from numba import config
 
+from ... import _source
+
 _engines: list[Any] = []  # they own the code
+
+
+def triple() -> str:
+    """LLVM's name for the kind of processor and the operating system."""
+    return str(binding.get_process_triple())
 
 
 @functools.cache
@@ -37,7 +44,7 @@ def target() -> Any:
     """A new description of that processor. An engine takes the one that it is given."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    kind = binding.Target.from_triple(binding.get_process_triple())
+    kind = binding.Target.from_triple(triple())
     reloc = {"x86": "static", "ppc": "pic"}.get(kind.name[:3], "default")
     return kind.create_target_machine(
         *processor(), reloc=reloc, codemodel="jitdefault", jit=True
@@ -47,17 +54,26 @@ def target() -> Any:
 def parse(text: str) -> Any:
     """A module for that processor."""
     module = binding.parse_assembly(text)
-    module.triple, module.data_layout = binding.get_process_triple(), str(target().target_data)
+    module.triple = triple()
+    module.data_layout = str(target().target_data)
     module.verify()
     return module
 
 
-def load(name: str, source: str, build: Callable[[], Any]) -> int:
-    """The address of a function in the module that ``build()`` makes of ``source``."""
-    key = source, llvmlite.__version__, binding.get_process_triple(), processor()
+def load(name: str, recipe: str, build: Callable[[], Any]) -> int:
+    """The address of a function in the module ``build()``.
+
+    ``recipe`` has whatever decides that module, besides the name and the package's source.
+    """
+    # After an upgrade under this process, its modules may be some of each release.
+    cacheable = _source.AT_IMPORT is not None and _source.digest() == _source.AT_IMPORT
+    key = recipe, _source.AT_IMPORT, llvmlite.__version__, triple(), processor()
     file = f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.o"
-    if not (code := _read(file)):
-        _write(file, code := target().emit_object(build()))
+    code = _read(file) if cacheable else None
+    if not code:
+        code = target().emit_object(build())
+        if cacheable:
+            _write(file, code)
     engine = binding.create_mcjit_compiler(parse(""), target())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -86,9 +102,14 @@ def _read(file: str) -> bytes | None:
 def _write(file: str, code: bytes) -> None:
     """A full disk, or nowhere to write, only costs the next process a compilation."""
     for folder in _folders():
-        with contextlib.suppress(OSError):
+        # Not by `tempfile`, which on Windows takes a refusal for a clash and tries 2³¹ names.
+        draft = folder / f"{uuid.uuid4().hex}.draft"
+        try:
             folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder) as drafts:
-                Path(drafts, file).write_bytes(code + hashlib.sha256(code).digest())
-                Path(drafts, file).replace(folder / file)
+            draft.write_bytes(code + hashlib.sha256(code).digest())
+            draft.replace(folder / file)
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+        else:
             return

@@ -7,7 +7,6 @@ lanes at turn 0, then for all at turn 1, and so on. There is no fast-math.
 """
 
 import contextlib
-import platform
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -37,7 +36,7 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
     """The loop, as a function of the turns, the lanes, and the three parts of each table."""
     features = machine.processor()[1]
     bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-    fuses = "+fma" in features or platform.machine().lower() in ("arm64", "aarch64")
+    fuses = "+fma" in features or machine.triple().startswith(("arm64", "aarch64"))
     listing = record(formula, (FusedSymbols if fuses else Symbols)(dtype), groups)
     real = ir.DoubleType() if dtype == "float64" else ir.FloatType()
     types = [_WORD, _WORD, *[real.as_pointer(), _WORD, _WORD] * len(groups)]

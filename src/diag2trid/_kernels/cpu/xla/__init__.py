@@ -58,7 +58,7 @@ def _register() -> None:
         raise RuntimeError("the handler is written for 64-bit pointers")
     found = re.findall(r"#define XLA_FFI_API_M(?:AJ|IN)OR (\d+)", HEADER.read_text("utf-8"))
     major, minor = map(int, found)
-    if major != structs.MAJOR or minor not in structs.MINORS:
+    if major != structs.MAJOR or minor < structs.OLDEST_MINOR:
         raise RuntimeError(f"version {major}.{minor} of XLA's interface has not been tested")
     from .handler import HANDLE
 

@@ -58,7 +58,6 @@ _METADATA_SIZE, _ERROR_SIZE = METADATA.itemsize, ERROR_CREATE.itemsize
 _DESTROY_SIZE, _SCHEDULE_SIZE, _COUNT_SIZE = (
     x.itemsize for x in (ERROR_DESTROY, SCHEDULE, NUM_THREADS)
 )
-_OLDEST = structs.MINORS[0]
 _NO_MEMORY = np.frombuffer(b"diag2trid could not allocate its work arrays.\0", np.uint8)
 _UNFIT = np.frombuffer(
     b"diag2trid cannot run this call; set DIAG2TRID_KERNELS=off.\0", np.uint8
@@ -189,7 +188,7 @@ def _handle(call_frame: int) -> int:
         metadata = _struct(_struct(start, METADATA_EXTENSION).metadata, METADATA)
         if metadata.struct_size >= _METADATA_SIZE:  # XLA asks this when a handler is registered
             version = metadata.api_version
-            version.major_version, version.minor_version = structs.MAJOR, _OLDEST
+            version.major_version, version.minor_version = structs.MAJOR, structs.OLDEST_MINOR
         return 0
     if frame.struct_size < _FRAME_SIZE or _struct(frame.api, API).struct_size < _API_SIZE:
         return _error(frame, _UNFIT, structs.FAILED_PRECONDITION)
@@ -214,5 +213,5 @@ def _handle(call_frame: int) -> int:
     return _error(frame, _NO_MEMORY, structs.RESOURCE_EXHAUSTED) if failed else 0
 
 
-HANDLE = c_function("xla_handle", _handle, __name__, layout.__name__, structs.__name__)
-TABLE[0] = c_function("xla_help", _help, __name__, layout.__name__)
+HANDLE = c_function("xla_handle", _handle)
+TABLE[0] = c_function("xla_help", _help)

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-MAJOR, MINORS = 0, range(1, 6)  # the versions of the interface that these are known to fit
+# The version of the interface. A later minor one may only add fields at the ends of structs.
+# The handler checks their sizes, and a trial call checks the rest.
+MAJOR, OLDEST_MINOR = 0, 1
 
 # Values of its enumerations
 EXTENSION_METADATA, ATTRIBUTE_SCALAR = 1, 3
