@@ -9,7 +9,7 @@ from ._api.polynomials import schmeisser, schmeisser_exact
 from ._api.quadrature import from_moments, pin_eigenvalues, trid2diag
 from ._results import Bands, Bidiagonal, LogSpectrum, Spectrum
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Bands",

@@ -47,12 +47,7 @@ def compare(bands):
         for name, c in contenders.items()
     }
     orders = "Eigenvalues, n = 200", "Eigenvalues, n = 4000"
-    ours, precise, lapack = (rows[name] for name in HEADLINE[:3])
     return {
-        "headline accuracy in words": f"Its eigenvalues are off by {ours[2]} roundings, where "
-        f"LAPACK's are off by {lapack[2]}, and by {precise[2]} with\n"
-        '`method="precise"`. Small entries keep their digits too: over 15 decades the worst '
-        f"relative error\nis {ours[-2]}, and LAPACK's is {lapack[-2]}.",
         "accuracy": table(["Error", *orders, *cases, "Graded diagonal"], rows.values()),
         "headline accuracy": table(
             ["Error", *orders, "Graded off-diagonal", "Graded diagonal"],

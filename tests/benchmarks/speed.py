@@ -65,12 +65,7 @@ def side_by_side(bands, gradients):
         column["LAPACK"] = min(column["SciPy `dsytrd`"], column["JAX `tridiagonal`"])
     note_targets(columns, SHAPES, FASTER, SLOWER)
     ours = [name for name in bands | gradients if "with Numba" in name]
-    large = dict(zip(SHAPES, columns, strict=True))["1 × 4000"]
-    own = large["NumPy with Numba"]
     return {
-        "headline speed in words": f"On two CPU cores, a matrix of order 4000 takes "
-        f"{figure(1e3 * own)} ms. That is {large['scalar loop'] / own:.0f} times as fast as a "
-        f"compiled\nscalar loop, and {large['LAPACK'] / own:.0f} times as fast as LAPACK.",
         "times": milliseconds(bands | gradients, columns, SHAPES),
         "headline": milliseconds(
             [*ours, "SciPy `dsytrd`", "scalar loop", "matfree gradient"], columns, SHAPES

@@ -1,4 +1,4 @@
-"""All code in the README, the pages, the docstrings and the examples. `nox -s docs` runs it."""
+"""All code in the README, the pages, the docstrings and the examples."""
 
 import doctest
 import re

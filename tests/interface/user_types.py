@@ -1,4 +1,4 @@
-"""What a user's mypy sees. The `mypy` session runs this file, with every library installed."""
+"""What a user's mypy sees. The session `torch` runs this file, with every library installed."""
 
 import mypy.api
 
@@ -17,6 +17,7 @@ def tensors(x: torch.Tensor) -> None:
     assert_type(d.from_two_spectra(x, x).diagonal, torch.Tensor)
     assert_type(d.schmeisser(x), d.Bands[torch.Tensor])
     assert_type(d.trid2diag(x, x, log=True).log_weights, torch.Tensor)
+    assert_type(d.funm_column(torch.exp, x, x), torch.Tensor)
     assert_type(d.bidiagonal(x).to_dense(), torch.Tensor)
     assert_type(d.pin_eigenvalues(*d.from_moments(x), [0]), d.Bands[torch.Tensor])
 

@@ -105,7 +105,7 @@ def _by_leading_bits(key: Pointer, size: int, lanes: int, x: Pointer, tied: Poin
 def _ordinal(x: float) -> int:
     """An integer for each float, in the order of the floats."""
     bits: Any = np.float64(x + 0.0).view(np.int64)  # the sum turns −0 into 0
-    return bits ^ (bits >> 63 & MAGNITUDE)  # type: ignore[no-any-return]
+    return bits ^ (bits >> 63 & MAGNITUDE)
 
 
 @part

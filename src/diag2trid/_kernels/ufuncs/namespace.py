@@ -55,17 +55,17 @@ class NumPyNamespace(Extended):
 
     # On small arrays, the wrappers round these take several times as long as their work.
 
-    def all(self, x: Array, axis: Any = None, keepdims: bool = False) -> Array:
+    def all(self, x: Array, axis: Any = None, keepdims: Any = False) -> Array:
         return np.logical_and.reduce(x, axis=axis, keepdims=keepdims)
 
-    def max(self, x: Array, axis: int, keepdims: bool = False) -> Array:
+    def max(self, x: Array, axis: int, keepdims: Any = False) -> Array:
         return np.maximum.reduce(x, axis=axis, keepdims=keepdims)
 
-    def min(self, x: Array, axis: int, keepdims: bool = False) -> Array:
+    def min(self, x: Array, axis: int, keepdims: Any = False) -> Array:
         return np.minimum.reduce(x, axis=axis, keepdims=keepdims)
 
     def sum(
-        self, x: Array, axis: Any = None, dtype: Any = None, keepdims: bool = False
+        self, x: Array, axis: Any = None, dtype: Any = None, keepdims: Any = False
     ) -> Array:
         return np.add.reduce(x, axis=axis, dtype=dtype, keepdims=keepdims)
 
