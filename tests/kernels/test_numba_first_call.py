@@ -158,7 +158,9 @@ def test_a_damaged_file_or_another_setting_is_compiled_afresh(tmp_path):
 def copy(tmp_path):
     """The package in a folder of its own, without a cache."""
     source, ignored = Path(package.__file__).parent, shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(source, tmp_path / "site/diag2trid", ignore=ignored)
+    target = tmp_path / "site/diag2trid"
+    # The default way to copy calls a function that Wine lacks.
+    return shutil.copytree(source, target, ignore=ignored, copy_function=shutil.copyfile)
 
 
 def test_a_cache_that_is_read_only_or_cannot_be(copy, tmp_path):
