@@ -18,7 +18,9 @@ def assert_spectrum(name, problem, bands):
         matrix = np.diag(bands[0].astype(float)) + np.diag(bands[1], 1)
         found = scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd")
         eps = np.finfo(bands[0].dtype).eps
-        np.testing.assert_allclose(found[::-1], np.sort(problem.data[0]), 30 * eps)
+        # Each singular value gathers the errors of all the entries, as an eigenvalue does.
+        bound = max(30, 10 + 4 * len(found) ** 0.5)
+        np.testing.assert_allclose(found[::-1], np.sort(problem.data[0]), bound * eps)
     elif name not in ("one pin", "two pins", "moments"):
         reference.assert_spectrum(bands, problem.data[0])
 

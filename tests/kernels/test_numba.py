@@ -4,8 +4,8 @@ import os
 import platform
 import re
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -213,7 +213,7 @@ def test_ctrl_c_stops_hours_of_work(call):
     assert finish(process) == "stopped"
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_running_out_of_memory():
     code = """
         import resource, numpy as np
