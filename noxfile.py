@@ -258,6 +258,18 @@ def triton_releases(session: nox.Session, release: str) -> None:
     )
 
 
+JAX_ON_TRITON = "--backend=jax --triton=run tests/kernels/test_jaxtriton.py"
+
+
+@nox.session(default=False, python=newest_python())
+def jax_triton(session: nox.Session) -> None:
+    """Interpret the GPU kernels under JAX, and compile for CUDA. It downloads gigabytes."""
+    install(session, "jax[cuda13]", extras="jax,jax-triton")
+    session.env["JAX_PLATFORMS"] = "cpu"
+    compiling = "--backend=jax --triton=compile tests/kernels/test_jaxcuda.py"
+    pytest(session, Run(f"--quick-xla {JAX_ON_TRITON}"), Run(compiling))
+
+
 @nox.session(default=False)
 def windows(session: nox.Session) -> None:
     """Test NumPy, with and without Numba, on a Windows Python. Needs wine and micromamba."""
@@ -283,7 +295,7 @@ def windows(session: nox.Session) -> None:
     target = "--upgrade", "--no-compile", f"--target={python / 'Lib/site-packages'}"
     packages = ".[fast]", *group("test"), "colorama", "tzdata"  # pip sees markers as on Linux
     session.run("python", "-m", "pip", "install", "-q", *wheels, *target, *packages)
-    for options in ["--numba"], ["-m", "sample"]:
+    for options in ["-m", "sample"], ["--numba"]:
         command = python / "python.exe", "-m", "pytest", "-q", NO_QUANTITIES, *options
         # Under Wine, Python needs pipes for its streams.
         piped = 'set -o pipefail; wine "$@" </dev/null 2>&1 | cat'
@@ -307,7 +319,7 @@ def measure(session: nox.Session, *options: str) -> None:
     )
 
 
-@nox.session(default=False, allow_parallel=False)
+@nox.session(default=False, allow_parallel=False, python=newest_python())
 def gpu(session: nox.Session) -> None:
     """Test and benchmark on CUDA, ROCm or MPS. Fails where there is none."""
     install(session, extras="torch")
@@ -323,7 +335,8 @@ def gpu(session: nox.Session) -> None:
         # The line above ran the kernels; this holds them to the plain code.
         kernels = "--triton=run", "tests/kernels/test_triton.py"
         session.run("pytest", "-q", "--backend=torch", "--device=cuda", "--full", *kernels)
-        session.install("jax[cuda13]")
+        install(session, "jax[cuda13]", extras="jax-triton")
         session.env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # PyTorch needs memory too
         session.run("pytest", "-q", "--backend=jax", "--device=cuda")
+        session.run("pytest", "-q", "--device=cuda", *JAX_ON_TRITON.split())
     measure(session, f"--device={device}", "--only", "machine", "speed", "accuracy", "way_back")

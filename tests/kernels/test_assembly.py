@@ -12,7 +12,7 @@ import driver
 from diag2trid._algorithms.core.chase import Chase
 from diag2trid._algorithms.core.loops import Adjoint, Fold
 from diag2trid._algorithms.to_spectrum.sturm import Search
-from diag2trid._kernels.gpu import launch
+from diag2trid._kernels.gpu import launch, on_torch
 from loops import RECURRENCES, STEPS
 from marks import full
 
@@ -36,7 +36,9 @@ def compiled(monkeypatch):
             tensors += [tensors[0].new_ones(shape[0], length) for length in lengths]
         with monkeypatch.context() as patch:
             launched = driver.install(patch, target)
-            launch.run(loop, tensors, tile=launch.tiles(driver.TARGETS[target].warp_size)[tile])
+            on_torch.run(
+                loop, tensors, tile=launch.tiles(driver.TARGETS[target].warp_size)[tile]
+            )
         (only,) = launched
         return only
 

@@ -22,7 +22,7 @@ from diag2trid._algorithms.to_spectrum.twisted import HALF
 from diag2trid._backends.numpy import NAMESPACE
 from diag2trid._backends.torch.backend import TorchBackend
 from diag2trid._kernels import gpu
-from diag2trid._kernels.gpu import formulas, launch
+from diag2trid._kernels.gpu import formulas, launch, on_torch
 from marks import cpu, full, large, only
 from processes import python
 from reference import assert_close, assert_same
@@ -36,19 +36,19 @@ def narrow_tiles(lib, monkeypatch, request):
     """The interpreter is slow over a tick, so only large tests have tiles of full width."""
     if "cpu" in lib.tags and not request.node.get_closest_marker("large"):
         monkeypatch.setattr(launch, "BLOCK", 8)
-        monkeypatch.setattr(launch, "warp_size", lambda _: 4)
+        monkeypatch.setattr(on_torch, "warp_size", lambda _: 4)
 
 
 @pytest.fixture
 def launches(monkeypatch):
     """How often each kernel has been launched."""
-    counts, original = collections.Counter(), launch.launch
+    counts, original = collections.Counter(), on_torch.start
 
-    def counting(kernel, *args, **constants):
-        counts[kernel.__name__] += 1
-        original(kernel, *args, **constants)
+    def counting(call, warp):
+        counts[call.kernel.__name__] += 1
+        original(call, warp)
 
-    monkeypatch.setattr(launch, "launch", counting)
+    monkeypatch.setattr(on_torch, "start", counting)
     return counts
 
 
@@ -104,13 +104,13 @@ def test_each_tile_has_the_bits_of_numpy(lib, dtype, step, tile, batch, n, size)
         *families.moderate_weights(2, batch, n) ** [[[1]], [[0.01]]],
     )
     arrays = [x.astype(dtype) for x in (*measure, families.separated(batch, step.row * size))]
-    tile, chase = launch.tiles(launch.warp_size(lib.array(0)))[tile], Chase(step, size)
+    tile, chase = launch.tiles(on_torch.warp_size(lib.array(0)))[tile], Chase(step, size)
     for loop, count in [(chase, 3), (Adjoint(chase, 3), 4)][: 1 + bool(step.adjoint)]:
         assert_same(*both_ways(lib, loop, arrays[:count], tile=tile))
 
 
 def both_ways(lib, loop, arrays, **tile):
-    found = launch.run(loop, [lib.array(x, x.dtype) for x in arrays], **tile)
+    found = on_torch.run(loop, [lib.array(x, x.dtype) for x in arrays], **tile)
     with np.errstate(under="ignore"):
         return tuple(map(lib.numpy, found)), EagerBackend(NAMESPACE).plain(loop, *arrays)
 
@@ -135,14 +135,14 @@ def test_a_batch_in_chunks_changes_no_bit(lib, monkeypatch, launches):
 @pytest.mark.parametrize("shape", [(65_536, 256), (2**20, 32), (64, 4000)])
 @large
 def test_scratch_is_bounded_whatever_the_batch(monkeypatch, shape, warp):
-    def note(kernel, programs, threads, *args, **_):
-        sizes.append(sum(x.nbytes for x in args if torch.is_tensor(x)))
+    def note(call, _):
+        sizes.append(sum(x.nbytes for x in call.given + call.written if torch.is_tensor(x)))
 
     sizes, x, wide = [], *(torch.empty(shape[0], k * shape[1], device="meta") for k in (1, 2))
-    monkeypatch.setattr(launch, "launch", note)
-    monkeypatch.setattr(launch, "warp_size", lambda _: warp)
-    launch.run(Adjoint(Chase(GIVENS, shape[1]), 3), [x, x, x, wide])
-    launch.run(Adjoint(Fold(HALF), 4), [x] * (4 + len(HALF.start)))
+    monkeypatch.setattr(on_torch, "start", note)
+    monkeypatch.setattr(on_torch, "warp_size", lambda _: warp)
+    on_torch.run(Adjoint(Chase(GIVENS, shape[1]), 3), [x, x, x, wide])
+    on_torch.run(Adjoint(Fold(HALF), 4), [x] * (4 + len(HALF.start)))
     assert 2**28 < max(sizes) < 1.05 * 2**30
 
 
@@ -226,7 +226,7 @@ class Operations(TorchDispatchMode):
 def test_few_operations_whatever_n_is(lib, monkeypatch, n):
     x, w = (lib.array(y).requires_grad_() for y in families.moderate_weights(2, 3, n))
     lib.call(value_and_gradient(diag2trid_bands), [1, 2])  # the trials
-    monkeypatch.setattr(launch, "launch", lambda *_, **__: seen.names.append("launch"))
+    monkeypatch.setattr(on_torch, "start", lambda *_, **__: seen.names.append("launch"))
     with Operations() as seen:
         bands = diag2trid_bands(x, w)
     forward = seen.names
@@ -247,7 +247,7 @@ def test_nor_do_the_other_gradients_grow_in_proportion(lib, monkeypatch, name):
     function = value_and_gradient(functools.partial(entry_points.ALL[name], check=False))
     monkeypatch.setattr(TorchBackend, "certain", lambda *_, **__: False)  # as on a GPU
     count(4)  # the trials
-    monkeypatch.setattr(launch, "launch", lambda *_, **__: None)
+    monkeypatch.setattr(on_torch, "start", lambda *_, **__: None)
     monkeypatch.setattr(torch.Tensor, "new_empty", lambda x, *shape: x.new_zeros(*shape))
     counts = [count(n) for n in (6, 24, 96)]
     assert counts[1] <= 1.4 * counts[0]
@@ -284,12 +284,12 @@ def first_use(monkeypatch, lib):
 
 
 def wrong(kernel_name):
-    original = launch.launch
+    original = on_torch.start
 
-    def run(kernel, programs, threads, *args, **constants):
-        original(kernel, programs, threads, *args, **constants)
-        if kernel.__name__ == kernel_name:
-            args[1 if kernel_name == "forward" else 2].view(-1)[-1] *= 1.001
+    def run(call, warp):
+        original(call, warp)
+        if call.kernel.__name__ == kernel_name:
+            call.written[kernel_name == "backward"].view(-1)[-1] *= 1.001
 
     return run
 
@@ -308,7 +308,7 @@ def failing(*args, **constants):
     ],
 )
 def test_a_broken_kernel_warns_once_and_is_not_used(lib, monkeypatch, capsys, broken, cause):
-    monkeypatch.setattr(launch, "launch", broken)
+    monkeypatch.setattr(on_torch, "start", broken)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for dtype in lib.dtypes * 2:
@@ -318,9 +318,18 @@ def test_a_broken_kernel_warns_once_and_is_not_used(lib, monkeypatch, capsys, br
     assert cause in warning
     show_config()
     assert cause in capsys.readouterr().out
-    monkeypatch.setenv("DIAG2TRID_KERNELS", "triton")
-    with pytest.raises(Exception, match=cause):
-        lib.call(value_and_gradient(diag2trid_bands), [10, 20])
+
+
+def test_the_setting_has_no_fall_back(lib, monkeypatch):
+    monkeypatch.setattr(on_torch, "start", failing)
+    with pytest.raises(OSError, match="no C compiler"):
+        lib.call(diag2trid_bands, [10, 20])
+
+
+@pytest.mark.usefixtures("first_use")
+def test_the_loops_over_rows_pass_their_trials(lib, launches):
+    lib.call(value_and_gradient(trid2diag), [1, 2], [1])
+    assert min(launches[name] for name in ("search", "fold", "unfold")) > 1
 
 
 @pytest.mark.usefixtures("first_use")
@@ -341,7 +350,7 @@ def test_a_passing_lack_of_memory_retires_nothing(lib, monkeypatch, launches):
         raise torch.OutOfMemoryError("CUDA ran short")
 
     with monkeypatch.context() as patch:
-        patch.setattr(launch, "launch", full)
+        patch.setattr(on_torch, "start", full)
         with pytest.raises(torch.OutOfMemoryError):
             lib.call(diag2trid_bands, [10, 20])
     assert_close(lib.call(diag2trid_bands, [10, 20]), ([15, 15], [5]), 4, 20)

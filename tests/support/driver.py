@@ -6,7 +6,7 @@ import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
-from diag2trid._kernels.gpu import launch
+from diag2trid._kernels.gpu import on_torch
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -34,6 +34,6 @@ def install(monkeypatch, name):
     monkeypatch.setattr(
         triton.JITFunction, "run", lambda *x, **k: launched.append(run(*x, **k))
     )
-    monkeypatch.setattr(launch, "warp_size", lambda _: target.warp_size)
+    monkeypatch.setattr(on_torch, "warp_size", lambda _: target.warp_size)
     monkeypatch.setattr(torch.version, "hip", "7.0" if target.backend == "hip" else None)
     return launched

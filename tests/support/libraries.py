@@ -110,7 +110,7 @@ class Torch(NumPy):
 
 
 BY_NAME = {"numpy": NumPy, "strict": Strict, "dask": Dask, "jax": Jax, "torch": Torch}
-FILE_TAGS = {*BY_NAME, "numba", "xla", "triton", "assembly"}
+FILE_TAGS = {*BY_NAME, "numba", "xla", "triton", "assembly", "jaxtriton", "jaxcuda"}
 
 
 def hurry_xla():
@@ -144,4 +144,8 @@ def use_triton(library, purpose):
         os.environ["DIAG2TRID_KERNELS"] = "triton"
         os.environ["TRITON_INTERPRET"] = str(int("cpu" in library.tags))
     importlib.import_module("triton")
-    library.tags.add({"run": "triton", "compile": "assembly"}[purpose])
+    if "jax" in library.tags:
+        os.environ["DIAG2TRID_KERNELS"] = "triton"
+        library.tags.add({"run": "jaxtriton", "compile": "jaxcuda"}[purpose])
+    else:
+        library.tags.add({"run": "triton", "compile": "assembly"}[purpose])

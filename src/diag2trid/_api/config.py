@@ -7,7 +7,7 @@ from .. import _kernels
 from .._algorithms.core.chase import Chase
 from .._algorithms.to_matrix.givens import GIVENS
 
-_PACKAGES = "diag2trid", "numpy", "numba", "jax", "torch", "triton", "dask"
+_PACKAGES = "diag2trid", "numpy", "numba", "jax", "torch", "triton", "jax-triton", "dask"
 
 
 def show_config() -> None:

@@ -3,7 +3,6 @@
 import importlib
 import importlib.util
 import math
-import os
 import sys
 import time
 import warnings
@@ -13,22 +12,28 @@ from .._algorithms.core.loops import Loop
 from .._types import Arrays, Shape
 from . import compiling, ufuncs
 from .interface import Kernel, UnfitError
-
-MODES = ("auto", "off", "numba", "triton")
+from .interface import mode as mode
 
 NUMBA = Kernel("Numba", ".cpu", "numba", "numpy")
 XLA = Kernel("Numba, called by XLA", ".cpu.xla", "numba", "jax")
 UFUNCS = Kernel("NumPy ufuncs", ".ufuncs", "numpy", "numpy", (*NUMBA.dtypes, "longdouble"))
-TRITON = Kernel("Triton", ".gpu", "triton", "torch")
+TRITON = Kernel("Triton", ".gpu.on_torch", "triton", "torch")
+JAX_TRITON = Kernel("Triton, called by XLA", ".gpu.on_jax", "jax_triton", "jax")
 
 _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind is "cuda" too
     ("numpy", "cpu"): (NUMBA, UFUNCS),
     ("jax", "cpu"): (XLA,),
+    ("jax", "gpu"): (JAX_TRITON,),
     ("torch", "cpu"): (NUMBA, UFUNCS),
     ("torch", "cuda"): (TRITON,),
 }
 
-_FORCED = {NUMBA: "numba", XLA: "numba", TRITON: "triton"}  # by these modes
+_FORCED = {
+    NUMBA: "numba",
+    XLA: "numba",
+    TRITON: "triton",
+    JAX_TRITON: "triton",
+}  # by these modes
 
 # Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such
 # work waits for no compiler until it has added up to so many seconds.
@@ -37,14 +42,6 @@ SMALL_ORDER, SMALL_WORK, SPARE_SECONDS = 64, 2**15, 1.0
 _faults: dict[tuple[Kernel, str], str] = {}  # by device
 _found: dict[tuple[object, ...], Any] = {}
 _spent = 0.0  # seconds
-
-
-def mode() -> str:
-    """The value of ``DIAG2TRID_KERNELS``."""
-    value = os.environ.get("DIAG2TRID_KERNELS") or "auto"
-    if value not in MODES:
-        raise ValueError(f"DIAG2TRID_KERNELS is {value!r}. Unset it, or choose one of {MODES}.")
-    return value
 
 
 def candidates(library: str, device: str) -> tuple[Kernel, ...]:
@@ -111,7 +108,7 @@ def _prepare(kernel: Kernel, loop: Loop, dtype: str, device: str, forced: bool) 
 
     if compiling.inside_numba():  # only a forced kernel gets here, which has no fall-back
         return work()
-    outcome = compiling.aside(work, kernel.needs.title())
+    outcome = compiling.aside(work, kernel.title.partition(",")[0])
     if not isinstance(outcome, Exception):  # a compiler that does not fit fails in many ways
         return outcome
     if forced or "MemoryError" in type(outcome).__name__ or "out of memory" in str(outcome):

@@ -6,7 +6,18 @@ that family, or None if the kernel has no such loop, and raises if the kernel is
 ufuncs have nothing to compile and serve every loop, so their module has the callable itself.
 """
 
+import os
 from typing import NamedTuple
+
+MODES = "auto", "off", "numba", "triton"
+
+
+def mode() -> str:
+    """The value of ``DIAG2TRID_KERNELS``."""
+    value = os.environ.get("DIAG2TRID_KERNELS") or "auto"
+    if value not in MODES:
+        raise ValueError(f"DIAG2TRID_KERNELS is {value!r}. Unset it, or choose one of {MODES}.")
+    return value
 
 
 class Kernel(NamedTuple):

@@ -27,10 +27,7 @@ class JaxLibrary(Library):
     """The library of JAX arrays and tracers."""
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
-        device = jax.default_backend()
-        forced, candidates = _kernels.mode() == "numba", _kernels.candidates("jax", device)
-        kernels = any(forced or not _kernels.obstacle(k, device) for k in candidates)
-        backend = KernelBackend if kernels else PlainBackend
+        backend = KernelBackend if _may_have_kernels() else PlainBackend
         if check and arrays[0].shape[-1] * problem.size > LONG:
             _require(_validity(backend, problem, *arrays))
         results, required = _solve(backend, problem, *arrays)
@@ -59,6 +56,13 @@ class JaxLibrary(Library):
     def broadcast_shapes(self, *shapes: Shape) -> Shape:
         with jax.numpy_rank_promotion("allow"):
             return tuple(jnp.broadcast_shapes(*shapes))  # they may be symbolic
+
+
+def _may_have_kernels() -> bool:
+    if _kernels.mode() in ("numba", "triton"):
+        return True
+    device = jax.default_backend()
+    return any(not _kernels.obstacle(k, device) for k in _kernels.candidates("jax", device))
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))

@@ -1,4 +1,4 @@
-"""A loop as a JAX primitive: a call of a kernel on a CPU, and `lax` code elsewhere.
+"""A loop as a JAX primitive: a call of a kernel where there is one, and `lax` code elsewhere.
 
     loop ──jvp──▶ Tangent(loop) ◀──transpose──▶ Adjoint(loop)
 
@@ -19,7 +19,7 @@ from jax.interpreters import ad, batching, mlir
 from ... import _kernels
 from ..._algorithms.core.loops import Adjoint, Derivative, Loop, Sort
 from ..._types import Array, Arrays
-from . import rare
+from . import rare, shards
 from .backend import LaxBackend
 from .namespace import aligned, lexsort_on_cpu
 
@@ -130,12 +130,29 @@ def _lower_plain(context: Any, *operands: Any, loop: Loop) -> Any:
     return mlir.lower_fun(function)(context, *operands)
 
 
-def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
+def _kernel_for(context: Any, device: str, loop: Loop) -> Any:
     inner = loop.innermost()
-    if not (_exported(context) or isinstance(loop, Tangent) or inner.rare or inner.vanishes):
-        dtype = context.avals_in[0].dtype.name
-        if found := _kernels.find("jax", "cpu", dtype, loop):
-            return found[1](loop, context, *operands)
+    if _exported(context) or isinstance(loop, Tangent) or inner.rare or inner.vanishes:
+        return None
+    found = _kernels.find("jax", device, context.avals_in[0].dtype.name, loop)
+    return found and found[1]
+
+
+def _lower_on_cuda(context: Any, *operands: Any, loop: Loop) -> Any:
+    run = _kernel_for(context, "gpu", loop)
+    if not run or not all(x.size for x in context.avals_in):
+        return _lower_plain(context, *operands, loop=loop)
+    if shards.device_count(context) > 1:  # each shard comes back to this rule
+        local = functools.partial(_bind, loop)
+        otherwise = functools.partial(_plain, loop=loop)
+        return shards.lower(local, otherwise, False, context, *operands)
+    # The references that a launch writes to must end with a `jit`.
+    return mlir.lower_fun(jax.jit(lambda *arrays: run(loop, arrays)))(context, *operands)
+
+
+def _lower_on_cpu(context: Any, *operands: Any, loop: Loop) -> Any:
+    if lower := _kernel_for(context, "cpu", loop):
+        return lower(loop, context, *operands)
     if isinstance(loop, Sort):
         return mlir.lower_fun(lambda *keys: [lexsort_on_cpu(*keys)])(context, *operands)
     return _lower_plain(context, *operands, loop=loop)
@@ -148,3 +165,6 @@ ad.primitive_jvps[loop_p] = _differentiated
 ad.primitive_transposes[loop_p] = _transposed
 mlir.register_lowering(loop_p, _lower_plain)
 mlir.register_lowering(loop_p, _lower_on_cpu, platform="cpu")
+
+
+mlir.register_lowering(loop_p, _lower_on_cuda, platform="cuda")

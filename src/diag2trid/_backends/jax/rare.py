@@ -3,8 +3,6 @@
 No device may wait for another, so on several each must decide for itself.
 """
 
-import contextlib
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -13,11 +11,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.custom_partitioning import custom_partitioning
 from jax.interpreters import mlir
 
 from ..._algorithms.core.loops import Loop
 from ..._types import Array, Arrays
+from . import shards
 
 CHUNKS = 16  # a batch is cut into so many, so that one needy problem costs a sixteenth
 MOST_ENTRIES = 2**19  # in the dense matrices of a chunk, of which a CPU's cache holds a few
@@ -38,41 +36,13 @@ def zeros(loop: Loop, arrays: Arrays) -> Arrays:
 
 def lower(rare: Rare, exported: bool, context: Any, *operands: Any) -> Any:
     """The lowering rule."""
-    aval = context.avals_in[0]
-    devices = getattr(context.module_context.axis_context, "num_devices", 1)
-    way = _if_any
-    if not rare.loop.innermost().dense:  # it is cheap enough not to need the ways below
-        way = _if_any if devices == 1 else _always
-    elif devices == 1:
-        way = _in_chunks
-    elif any(aval.sharding.spec):
-        way = _on_an_explicit_mesh
-    elif not exported and aval.ndim > 1 and (told := _with_devices(context, devices)):
-        context = told
-        way = _on_each_shard
-    return mlir.lower_fun(functools.partial(way, rare))(context, *operands)
-
-
-def _with_devices(context: Any, devices: int) -> Any:
-    """The context that `custom_partitioning` needs, or None.
-
-    JAX tells only its own primitives of the devices, of which just the number matters.
-    """
-    mesh = context.avals_in[0].sharding.mesh
-    if mesh.size == devices <= jax.device_count():
-        with contextlib.suppress(TypeError, AttributeError):
-            axes = dataclasses.replace(
-                context.module_context.axis_context,
-                device_assignment=tuple(jax.devices()[:devices]),
-                abstract_mesh=mesh,
-            )
-            module = context.module_context.replace(axis_context=axes)
-            return context.replace(module_context=module)
-    return None
-
-
-def _always(rare: Rare, *arrays: Array) -> Arrays:
-    return rare.run(*arrays)
+    if_any = functools.partial(_if_any, rare)
+    if rare.loop.innermost().dense:
+        in_chunks = functools.partial(_in_chunks, rare)
+        return shards.lower(in_chunks, if_any, exported, context, *operands)
+    # Others are cheap enough to run always, where devices would have to agree.
+    function = if_any if shards.device_count(context) == 1 else rare.run
+    return mlir.lower_fun(function)(context, *operands)
 
 
 def _if_any(rare: Rare, *arrays: Array) -> Arrays:
@@ -103,40 +73,3 @@ def _in_chunks(rare: Rare, *arrays: Array) -> Arrays:
 
     _, results = lax.while_loop(unfinished, chunk, (total * 0, zeros(rare.loop, flat)))
     return tuple(x.reshape(shape) for x in results)
-
-
-def _on_an_explicit_mesh(rare: Rare, *arrays: Array) -> Arrays:
-    sharding = jax.typeof(arrays[0]).sharding
-    local = jax.shard_map(
-        functools.partial(_in_chunks, rare),
-        mesh=sharding.mesh,
-        in_specs=sharding.spec,
-        out_specs=sharding.spec,
-        check_vma=False,
-    )
-    return local(*(jax.sharding.reshard(x, sharding) for x in arrays))
-
-
-def _on_each_shard(rare: Rare, *arrays: Array) -> Arrays:
-    operands = len(arrays)
-    results = len(zeros(rare.loop, arrays))
-    batch_axes = arrays[0].ndim - 1
-
-    def local(*arrays: Array) -> Arrays:
-        return _in_chunks(rare, *arrays)
-
-    def like_the_batch(mesh: Any, shapes: Any, count: int) -> Any:
-        spec = jax.sharding.PartitionSpec(*tuple(shapes[0].sharding.spec)[:batch_axes])
-        return (jax.sharding.NamedSharding(mesh, spec),) * count
-
-    def of_results(mesh: Any, shapes: Any, _: Any) -> Any:
-        return like_the_batch(mesh, shapes, results)
-
-    def partition(mesh: Any, shapes: Any, _: Any) -> Any:
-        return mesh, local, of_results(mesh, shapes, _), like_the_batch(mesh, shapes, operands)
-
-    inputs = ", ".join(f"... n{i}" for i in range(operands))
-    outputs = ", ".join(["... n0"] * results)
-    shared = custom_partitioning(local)
-    shared.def_partition(partition, of_results, sharding_rule=f"{inputs} -> {outputs}")
-    return shared(*arrays)

@@ -1,11 +1,12 @@
-"""How each loop is launched: its tile, its memory and its arguments. No value is read."""
+"""How each loop is launched: its tile, its memory and its arguments. No value is read.
 
-import contextlib
+PyTorch and JAX share this. Each supplies a `Device`.
+"""
+
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-import torch
 import triton
 
 from ..._algorithms.core.chase import Chase
@@ -46,137 +47,188 @@ def tile_for(batch: int, n: int, size: int, warp: int) -> Tile:
     return block if batch * block.width <= 4 * MANY and n > block.width else within_warp
 
 
-def run(loop: Loop, tensors: Arrays, _: object = None, tile: Tile | None = None) -> Arrays:
-    """The results of a loop, on the tensors' device and its current stream."""
-    x, lengths = tensors[0], loop.lengths(*(x.shape[-1] for x in tensors))
-    batch = math.prod(x.shape[:-1])
+class Launch(NamedTuple):
+    """A call of a kernel, whose arguments are the last four fields in turn."""
+
+    kernel: Any
+    programs: int
+    threads: int  # in a program
+    given: tuple[Array | Arrays, ...]
+    written: Arrays
+    sizes: tuple[int, ...]
+    constants: dict[str, Any]
+
+
+class Device(Protocol):
+    """Arrays of one floating type on a GPU."""
+
+    xp: Any  # for `stack` and `concatenate`
+    dtype: str
+    warp: int  # the threads that run in step
+
+    def empty(self, *shape: int) -> Array: ...
+
+    def zeros(self, *shape: int) -> Array: ...
+
+    def laid_out(self, x: Array, copy: bool = False) -> Array:
+        """``x`` in the order of its rows. With ``copy``, a kernel may write to it."""
+
+    def start(self, launch: Launch) -> Arrays:
+        """The written arrays, as the kernel leaves them."""
+
+
+def run(device: Device, loop: Loop, arrays: Arrays, tile: Tile | None = None) -> Arrays:
+    """The results of a loop."""
+    *batch_shape, n = arrays[0].shape
+    batch = math.prod(batch_shape)
+    lengths = loop.lengths(*(x.shape[-1] for x in arrays))
     if not batch:
-        return tuple(x.new_empty((*x.shape[:-1], length)) for length in lengths)
-    flat = [y.reshape(batch, y.shape[-1]) for y in tensors]
-    inner = loop.loop if isinstance(loop, Adjoint) else loop
-    with torch.cuda.device(x.device) if x.is_cuda else contextlib.nullcontext():
-        if isinstance(inner, Chase):
-            tile = tile or tile_for(batch, x.shape[-1], inner.size, warp_size(x))
-            results = (_chase if inner is loop else _chase_adjoint)(inner, tile, flat)
-        elif isinstance(inner, Fold) and inner is not loop:
-            results = _fold_adjoint(inner.recurrence, flat)
-        else:
-            results = _over_rows(loop, flat, len(lengths))
-    return tuple(y.reshape(*x.shape[:-1], y.shape[-1]) for y in results)
+        return tuple(device.empty(*batch_shape, length) for length in lengths)
+    flat = tuple(x.reshape(batch, x.shape[-1]) for x in arrays)
+    inner = loop.innermost()
+    if isinstance(inner, Chase):
+        tile = tile or tile_for(batch, n, inner.size, device.warp)
+        way = _chase_adjoint if isinstance(loop, Adjoint) else _chase
+        results = way(device, inner, tile, flat)
+    elif isinstance(inner, Fold) and isinstance(loop, Adjoint):
+        results = _fold_adjoint(device, inner.recurrence, flat)
+    else:
+        results = _over_rows(device, loop, flat, len(lengths))
+    return tuple(x.reshape(*batch_shape, x.shape[-1]) for x in results)
 
 
-def warp_size(x: Array) -> int:
-    """The threads that run in step on a tensor's device."""
-    return (
-        int(getattr(torch.cuda.get_device_properties(x.device), "warp_size", 32))
-        if x.is_cuda
-        else 32
-    )
-
-
-def launch(kernel: Any, programs: int, threads: int, *args: Any, **constants: Any) -> None:
-    """Launch a kernel. Products are not fused, so that it rounds as the plain code does."""
-    x = args[0][0] if isinstance(args[0], tuple) else args[0]
-    kernel[(programs,)](
-        *args,
-        **constants,
-        num_warps=max(1, threads // warp_size(x)),
-        enable_fp_fusion=False,
-        **({} if torch.version.hip else {"maxnreg": REGISTERS}),
-    )
-
-
-def type_name(x: Array) -> str:
-    return str(x.dtype).removeprefix("torch.")
+def _room(device: Device) -> int:
+    """`SCRATCH`, in numbers."""
+    return SCRATCH // (8 if device.dtype == "float64" else 4)
 
 
 def _in_chunks(
-    function: Callable[..., Arrays], tensors: list[Array], need: int, lanes: int
+    device: Device, function: Callable[..., Arrays], arrays: Arrays, need: int, lanes: int
 ) -> Arrays:
     """Run as many problems at once as there is room for, in multiples of ``lanes``."""
-    count = max(1, SCRATCH // (need * lanes * tensors[0].element_size())) * lanes
-    if count >= len(tensors[0]):
-        return function(*tensors)
-    parts = [function(*chunk) for chunk in zip(*(x.split(count) for x in tensors), strict=True)]
-    return tuple(map(torch.cat, zip(*parts, strict=True)))
+    batch = len(arrays[0])
+    count = max(1, _room(device) // (need * lanes)) * lanes
+    if count >= batch:
+        return function(*arrays)
+    parts = [function(*(x[i : i + count] for x in arrays)) for i in range(0, batch, count)]
+    return tuple(map(device.xp.concatenate, zip(*parts, strict=True)))
 
 
-def _launch_chase(kernel: Any, loop: Chase, tile: Tile, given: Arrays, *args: Any) -> None:
-    measure = torch.stack([x.T for x in given]).contiguous()
-    constants = formulas.of_step(loop.step, type_name(measure), kernel is chase.backward)
+def _start_chase(
+    device: Device,
+    loop: Chase,
+    tile: Tile,
+    measure: Arrays,
+    *,
+    backwards: bool,
+    written: Arrays,
+    sizes: tuple[int, ...],
+) -> Arrays:
     shape = {"LANES": tile.lanes, "WIDTH": tile.width, "SHUFFLE": tile.shuffle}
-    programs = triton.cdiv(len(given[0]), tile.lanes)
-    launch(kernel, programs, tile.lanes * tile.width, measure, *args, **constants, **shape)
+    launch = Launch(
+        kernel=chase.backward if backwards else chase.forward,
+        programs=triton.cdiv(len(measure[0]), tile.lanes),
+        threads=tile.lanes * tile.width,
+        given=(device.laid_out(device.xp.stack([x.T for x in measure])),),
+        written=written,
+        sizes=sizes,
+        constants=formulas.of_step(loop.step, device.dtype, backwards) | shape,
+    )
+    return device.start(launch)
 
 
-def _chase(loop: Chase, tile: Tile, measure: list[Array]) -> Arrays:
+def _chase(device: Device, loop: Chase, tile: Tile, measure: Arrays) -> Arrays:
     batch, n = measure[0].shape
-    rows = measure[0].new_empty(*loop.lengths(), batch)
-    _launch_chase(chase.forward, loop, tile, tuple(measure), rows, batch, n, loop.size)
+    written = (device.empty(*loop.lengths(), batch),)
+    sizes = batch, n, loop.size
+    (rows,) = _start_chase(
+        device, loop, tile, measure, backwards=False, written=written, sizes=sizes
+    )
     return (rows.T,)
 
 
-def _chase_adjoint(loop: Chase, tile: Tile, tensors: list[Array]) -> Arrays:
+def _chase_adjoint(device: Device, loop: Chase, tile: Tile, arrays: Arrays) -> Arrays:
     """Segments of about √n nodes keep both the saved rows and the tape within O(n^1.5)."""
-    n, length = tensors[0].shape[1], tensors[3].shape[1]
-    count = max(1, math.isqrt(n // 2) // tile.width)
+    n = arrays[0].shape[1]
+    (length,) = loop.lengths()
+    count = max(1, math.isqrt(n // 2) // tile.width)  # of the tiles in a segment
     segments = triton.cdiv(n, count * tile.width)
     reel = (loop.size + tile.width) * (loop.step.row + loop.step.carry) * tile.width
 
-    def chunk(*tensors: Array) -> Arrays:
-        batch, empty = len(tensors[0]), tensors[0].new_empty
-        bar = tensors[3].T.clone(memory_format=torch.contiguous_format)
-        results, saved = empty(2, n, batch), empty(segments, length, batch)
-        tapes = empty(triton.cdiv(batch, tile.lanes), count, reel * tile.lanes)
-        sizes = batch, n, loop.size, count, length * batch, reel * tile.lanes
-        _launch_chase(
-            chase.backward, loop, tile, tensors[:3], bar, results, saved, tapes, *sizes
+    def chunk(*arrays: Array) -> Arrays:
+        *measure, rows_bar = arrays
+        batch = len(rows_bar)
+        saved = device.empty(segments, length, batch)
+        tapes = device.empty(triton.cdiv(batch, tile.lanes), count, reel * tile.lanes)
+        written = (
+            device.laid_out(rows_bar.T, copy=True),
+            device.empty(2, n, batch),
+            saved,
+            tapes,
         )
-        return results[0].T, results[1].T
+        sizes = batch, n, loop.size, count, length * batch, reel * tile.lanes
+        _, (nodes_bar, amplitudes_bar), *_ = _start_chase(
+            device, loop, tile, tuple(measure), backwards=True, written=written, sizes=sizes
+        )
+        return nodes_bar.T, amplitudes_bar.T
 
-    return _in_chunks(
-        chunk, tensors, (segments + 1) * length + count * reel + 5 * n, tile.lanes
-    )
-
-
-def _alike(tensors: Any) -> Arrays:
-    """Triton compiles afresh for a pointer that is not aligned as the last one was."""
-    return tuple(
-        x.clone() if x.data_ptr() % 16 else x for x in map(torch.Tensor.contiguous, tensors)
-    )
+    need = (
+        (segments + 1) * length + count * reel + 5 * n
+    )  # the last for the measure and its bar
+    return _in_chunks(device, chunk, arrays, need, tile.lanes)
 
 
-def _over_rows(loop: Loop, tensors: list[Array], count: int) -> Arrays:
-    dtype = type_name(tensors[0])
+def _over_rows(device: Device, loop: Loop, arrays: Arrays, count: int) -> Arrays:
+    searches = not isinstance(loop, Fold)
     recurrence = loop.recurrence if isinstance(loop, Fold) else COUNT
-    kernel, constants = fold.fold, formulas.of_recurrence(recurrence, dtype, False)
-    if not isinstance(loop, Fold):
-        kernel, constants = fold.search, constants | formulas.of_search(dtype)
-    rows, points = _alike(tensors[: recurrence.row]), _alike(tensors[recurrence.row :])
-    (batch, m), n = points[0].shape, rows[0].shape[1]
-    results, programs = points[0].new_empty(count, batch, m), triton.cdiv(batch * m, POINTS)
-    launch(
-        kernel, programs, POINTS, rows, points, results, batch, n, m, **constants, POINTS=POINTS
+    constants = formulas.of_recurrence(recurrence, device.dtype, False) | {"POINTS": POINTS}
+    if searches:
+        constants |= formulas.of_search(device.dtype)
+    arrays = tuple(map(device.laid_out, arrays))
+    rows = arrays[: recurrence.row]
+    points = arrays[recurrence.row :]
+    batch, m = points[0].shape
+    launch = Launch(
+        kernel=fold.search if searches else fold.fold,
+        programs=triton.cdiv(batch * m, POINTS),
+        threads=POINTS,
+        given=(rows, points),
+        written=(device.empty(count, batch, m),),
+        sizes=(batch, rows[0].shape[1], m),
+        constants=constants,
     )
+    (results,) = device.start(launch)
     return tuple(results)
 
 
-def _fold_adjoint(recurrence: Recurrence, tensors: list[Array]) -> Arrays:
-    across = recurrence.row
-    bars = recurrence.row + recurrence.point
-    warp = warp_size(tensors[0])
-    n, m = tensors[0].shape[1], tensors[-1].shape[1]
-    tape = n * len(recurrence.start) * warp
-    need = max(tape + across * n, 1)  # of a program
-    shares = max(1, min(triton.cdiv(m, warp), SCRATCH // (need * tensors[0].element_size())))
-    constants = formulas.of_recurrence(recurrence, type_name(tensors[0]), True)
+def _fold_adjoint(device: Device, recurrence: Recurrence, arrays: Arrays) -> Arrays:
+    fields = recurrence.row
+    operands = recurrence.row + recurrence.point
+    n = arrays[0].shape[1]
+    m = arrays[-1].shape[1]
+    tape = n * len(recurrence.start) * device.warp
+    need = max(tape + fields * n, 1)  # of a program
+    shares = max(1, min(triton.cdiv(m, device.warp), _room(device) // need))
+    constants = formulas.of_recurrence(recurrence, device.dtype, True) | {"POINTS": device.warp}
 
-    def chunk(*tensors: Array) -> Arrays:
-        x, batch = _alike(tensors), len(tensors[0])
-        sums, x_bar = x[0].new_zeros(batch, shares, across, n), torch.empty_like(x[-1])
-        tapes = x[0].new_empty(batch, shares, tape)
-        args = x[:across], x[across:bars], x[bars:], sums, x_bar, tapes
-        launch(fold.unfold, batch * shares, warp, *args, n, m, shares, **constants, POINTS=warp)
-        return *sums.sum(1).unbind(1), x_bar
+    def chunk(*arrays: Array) -> Arrays:
+        arrays = tuple(map(device.laid_out, arrays))
+        batch = len(arrays[0])
+        launch = Launch(
+            kernel=fold.unfold,
+            programs=batch * shares,
+            threads=device.warp,
+            given=(arrays[:fields], arrays[fields:operands], arrays[operands:]),
+            written=(
+                device.zeros(batch, shares, fields, n),
+                device.empty(batch, m),
+                device.empty(batch, shares, tape),
+            ),
+            sizes=(n, m, shares),
+            constants=constants,
+        )
+        sums, x_bar, _ = device.start(launch)
+        rows_bar = sums.sum(1)
+        return *(rows_bar[:, field] for field in range(fields)), x_bar
 
-    return _in_chunks(chunk, tensors, shares * need, 1)
+    return _in_chunks(device, chunk, arrays, shares * need, 1)

@@ -1,10 +1,9 @@
 """Small cases that cross a tile's boundary, through a kernel and through the plain code."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-import torch
 
 from ..._algorithms.core.chase import Chase
 from ..._algorithms.core.loops import Adjoint, Fold, Loop
@@ -15,22 +14,24 @@ from ..._types import Array, Arrays
 from ..ufuncs.namespace import NUMPY
 from . import launch
 
+ROUNDINGS = 64  # room for sums in another order; a wrong kernel is off by far more
 
-def compare(loop: Loop, dtype: str, device: str) -> None:
+
+def compare(loop: Loop, dtype: str, warp: int, run: Callable[..., Arrays]) -> None:
     """Raise unless the kernel of this loop's family gives what NumPy does.
 
-    A chase is held to it entry by entry, however small. The others are sums that may cancel.
+    ``run(loop, arrays, tile)`` runs it on NumPy arrays. A chase is held to NumPy entry by
+    entry, however small. The others are sums that may cancel.
     """
-    like, limits = torch.empty(0, device=device), limits_of(NUMPY, np.empty(0, dtype))
-    for case, given, tile in _cases(loop, launch.warp_size(like), limits.normal):
-        arrays = [x.astype(dtype) for x in given]
+    limits = limits_of(NUMPY, np.empty(0, dtype))
+    for case, given, tile in _cases(loop, warp, limits.normal):
+        arrays = tuple(x.astype(dtype) for x in given)
         with np.errstate(all="ignore"):
             expected = EagerBackend(NUMPY).plain(case, *arrays)
-            tensors = tuple(torch.from_numpy(x).to(device) for x in arrays)
-            found = launch.run(case, tensors, tile=tile)
+            found = run(case, arrays, tile)
         for x, y in zip(found, expected, strict=True):
             size = np.abs(y) if isinstance(case, Chase) else np.abs(y).max(-1, keepdims=True)
-            if not (np.abs(x.cpu().numpy() - y) <= 64 * limits.eps * size + limits.tiny).all():
+            if not (np.abs(x - y) <= ROUNDINGS * limits.eps * size + limits.tiny).all():
                 name = type(case).__name__
                 raise RuntimeError(
                     f"the {name} kernel disagrees with the plain code in {dtype}"
