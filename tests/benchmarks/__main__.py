@@ -37,6 +37,7 @@ measurements = {
     "accuracy": lambda: accuracy.compare(bands),
     "growth": growth.tenfold,
     "steps": growth.steps,
+    "first_gradients": cold.first_gradients,
     "cold": cold.measure,
 }
 for name in arguments.only or measurements:

@@ -137,6 +137,39 @@ def first_calls():
     return table(["Time in s", "Kernels off", "Empty cache", "Warm cache"], rows)
 
 
+FIRST_GRADIENT = """
+import time, jax, jax.numpy as jnp, numpy as np, diag2trid as d
+def dense(x):
+    nodes, vectors = jnp.linalg.eigh(jnp.diag(x) + jnp.diag(x[1:], 1) + jnp.diag(x[1:], -1))
+    return nodes, vectors[0] ** 2
+x = jax.jit(jnp.negative)(np.linspace(-2, -1, 32, dtype="float32"))  # JAX's own start-up
+start = time.process_time()
+jax.jit(jax.grad(lambda x: {}))(x).block_until_ready()
+print(time.process_time() - start)
+"""
+LOSSES = {  # with the most that each may take beside `eigh`, with kernels and without
+    "diag2trid_bands": ("d.diag2trid_bands(x)[1].sum()", 3, 6),
+    "trid2diag": ("jnp.dot(*d.trid2diag(x, x[1:]))", 6, 12),
+}
+
+
+def first_gradients():
+    def seconds(loss, mode):  # the first run warms the cache
+        return min(
+            float(python(FIRST_GRADIENT.format(loss), DIAG2TRID_KERNELS=mode)) for _ in "ab"
+        )
+
+    eigh = seconds("jnp.dot(*dense(x))", "off")
+    rows = []
+    for name, (loss, *bounds) in LOSSES.items():
+        ratios = [seconds(loss, mode) / eigh for mode in ("auto", "off")]
+        for label, ratio, most in zip(("with kernels", "without"), ratios, bounds, strict=True):
+            target(f"First gradient of {name} / of eigh, {label}", ratio, most=most)
+        rows.append([f"`{name}`", *(f"{ratio:.1f}" for ratio in ratios)])
+    header = [f"Times the {eigh:.1f} s of `eigh`", "Warm cache", "Kernels off"]
+    return {"first gradients": table(header, rows)}
+
+
 def measure():
     rows = []
     for label, unit, most, code in MEASUREMENTS:

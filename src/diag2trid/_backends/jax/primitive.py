@@ -17,9 +17,10 @@ import numpy as np
 from jax.interpreters import ad, batching, mlir
 
 from ... import _kernels
+from ..._algorithms.core.chase import Chase
 from ..._algorithms.core.loops import Adjoint, Derivative, Loop, Sort
 from ..._types import Array, Arrays
-from . import rare, shards
+from . import rare, shards, wavefront
 from .backend import LaxBackend
 from .namespace import aligned, lexsort_on_cpu
 
@@ -34,12 +35,17 @@ loop_p.multiple_results = True
 class PlainBackend(LaxBackend):
     """The backend without kernels.
 
-    A loop is still a primitive if it is rare, to see its whole batch under `vmap`; if it
-    has an adjoint by hand; or if it is the sort, which depends on the platform.
+    A loop is still a primitive if it has an adjoint by hand, or if its lowering depends on the
+    platform or on the whole batch, which `vmap` hides until then.
     """
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
-        special = loop.rare or loop.vanishes or isinstance(loop, Adjoint | Sort)
+        seems_little = (
+            type(loop) is Chase
+            and loop.size >= wavefront.FEW_ROWS
+            and wavefront.is_little(arrays[0], loop.size)
+        )
+        special = loop.rare or loop.vanishes or isinstance(loop, Adjoint | Sort) or seems_little
         return functools.partial(_bind, loop) if special else None
 
 

@@ -18,10 +18,15 @@ from .namespace import NAMESPACE, piece
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
 STAGES, DIFFERENTIATED_STAGES = 8, 5
-FEW_ROWS, MANY_FIELDS = (
-    24,
-    10,
-)  # beyond these, a quick compilation is worth more than a quick loop
+# Beyond each of these, a quick compilation is worth more than a quick loop.
+FEW_ROWS = 24
+MANY_FIELDS = 10
+LITTLE_WORK = 2**14  # nodes times rows, in the whole batch: under a millisecond
+
+
+def is_little(nodes: Array, size: int) -> bool:
+    """Whether a chase of all these nodes takes far less time to run than to compile."""
+    return isinstance(nodes.size, int) and nodes.size * size <= LITTLE_WORK
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
@@ -39,7 +44,7 @@ def _differentiate(step: Advance, primals: Any, tangents: Any) -> Any:
 def _staged(step: Advance, rows: Arrays, carries: Arrays, differentiated: bool) -> Arrays:
     n, size, limits = len(carries[0]), len(rows[0]), limits_like(NAMESPACE, rows[0])
     stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
-    quick = size < FEW_ROWS or len(rows + carries) > MANY_FIELDS
+    quick = size < FEW_ROWS or len(rows + carries) > MANY_FIELDS or is_little(carries[0], size)
     if quick or size < n / 4:
         stages = 1
     ticks = -(-(n + size - 1) // stages)
