@@ -11,7 +11,7 @@ import numpy as np
 
 from diag2trid import diag2trid_bands
 from diag2trid._algorithms.to_matrix.givens import GIVENS
-from diag2trid._kernels.cpu import machine, simd
+from diag2trid._kernels.cpu.compiler import machine, simd
 
 from .report import figure, table
 from .speed import SHAPES

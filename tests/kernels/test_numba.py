@@ -21,7 +21,8 @@ from diag2trid._algorithms.to_matrix.measure import EQUAL, LINEAR, LOGARITHMIC
 from diag2trid._algorithms.to_matrix.reduction import Reduce
 from diag2trid._backends.numpy import NAMESPACE, at_once
 from diag2trid._kernels import work
-from diag2trid._kernels.cpu import loops, simd, threads
+from diag2trid._kernels.cpu import loops, threads
+from diag2trid._kernels.cpu.compiler import simd
 from loops import fold_operands
 from processes import finish, python, start
 from reference import assert_close, assert_same

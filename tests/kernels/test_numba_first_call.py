@@ -13,7 +13,7 @@ import entry_points
 import families
 from diag2trid import _kernels
 from diag2trid._kernels import compiling
-from diag2trid._kernels.cpu import machine
+from diag2trid._kernels.cpu.compiler import machine
 from marks import sample
 from processes import python
 from reference import assert_same

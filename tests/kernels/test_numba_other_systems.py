@@ -21,7 +21,7 @@ BUILD = """
     import numpy as np
     from llvmlite import binding
     from diag2trid._algorithms.to_matrix.precise import PRECISE
-    from diag2trid._kernels.cpu import machine
+    from diag2trid._kernels.cpu.compiler import machine
 
     folder, kernels, *systems = sys.argv[1:]
     binding.initialize_all_targets()
@@ -36,7 +36,8 @@ BUILD = """
 
     machine.load = load
     for system in systems:
-        from diag2trid._kernels.cpu import loops, sweep
+        from diag2trid._kernels.cpu import loops
+        from diag2trid._kernels.cpu.loops import sweep
         loops._entry.cache_clear()
         sweep.program(PRECISE, "float64")
         for module in loops._KERNELS.values():

@@ -10,7 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Pointer, add, at, free, itemsize, look, malloc, part, pointer, raise_to
+from .compiler.jit import (
+    Pointer,
+    add,
+    at,
+    free,
+    itemsize,
+    look,
+    malloc,
+    part,
+    pointer,
+    raise_to,
+)
 
 MOST_ARRAYS, MOST_PIPELINED = 20, 64
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .. import job as layout
-from ..jit import (
+from ..compiler.jit import (
     Pointer,
     add,
     c_function,

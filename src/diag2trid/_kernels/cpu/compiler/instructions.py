@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from ..listing import COMPARISONS
+from ...listing import COMPARISONS
 
 _INT = ir.IntType(32)
 _SAME = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}

@@ -7,10 +7,10 @@ every field, and a block is small enough to stay in the first-level cache.
 
 from typing import Any, NamedTuple
 
-from ..._algorithms.core.chase import Step
-from . import simd
-from .jit import Pointer, at, look, part, run
-from .job import STOP, array, turn
+from ...._algorithms.core.chase import Step
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, look, part, run
+from ..job import STOP, array, turn
 
 LANES = 32  # spectra side by side
 CAPACITY = 512  # nodes times lanes in a block

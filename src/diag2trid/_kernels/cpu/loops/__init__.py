@@ -7,22 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.chase import Chase, ChaseWithVectors
-from ..._algorithms.core.loops import Adjoint, Fold, Loop, Sort
-from ..._algorithms.to_matrix.reduction import Reduce
-from ..._algorithms.to_spectrum.sturm import Search
-from . import (
-    chase,
-    chase_adjoint,
-    fold,
-    fold_adjoint,
-    job,
-    reduce,
-    search,
-    sort,
-    vectors,
-)
-from .jit import c_function, pointer, stack
+from ...._algorithms.core.chase import Chase, ChaseWithVectors
+from ...._algorithms.core.loops import Adjoint, Fold, Loop, Sort
+from ...._algorithms.to_matrix.reduction import Reduce
+from ...._algorithms.to_spectrum.sturm import Search
+from .. import job
+from ..compiler.jit import c_function, pointer, stack
+from . import chase, chase_adjoint, fold, fold_adjoint, reduce, search, sort, vectors
 
 _KERNELS: dict[object, Any] = {  # modules that have a `kernel`, and its `program`
     Sort: sort,

@@ -3,15 +3,16 @@
 import math
 from typing import Any, NamedTuple
 
-from ..._algorithms.core.chase import ChaseWithVectors
-from ..._algorithms.core.scaling import limits_of, nan_unless
-from ..._algorithms.to_matrix import measure
-from ..._algorithms.to_matrix.measure import EQUAL
-from ..._algorithms.to_matrix.reduction import Reduce
-from ..._types import Array, Arrays
-from . import simd, sort, sweep, vectors
-from .jit import Pointer, at, part, run
-from .job import BATCH, array, claim, copy, fill, lanes_for, scratch, turn
+from ...._algorithms.core.chase import ChaseWithVectors
+from ...._algorithms.core.scaling import limits_of, nan_unless
+from ...._algorithms.to_matrix import measure
+from ...._algorithms.to_matrix.measure import EQUAL
+from ...._algorithms.to_matrix.reduction import Reduce
+from ...._types import Array, Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, part, run
+from ..job import BATCH, array, claim, copy, fill, lanes_for, scratch, turn
+from . import sort, sweep, vectors
 from .sweep import CAPACITY, CARRY, LANES, ROW, STRIDE, Sweep
 
 MOST_NODES = 2**20  # side by side in one thread, whose scratch then stays near 100 MB

@@ -6,11 +6,11 @@ lanes. A *block* has a field for each number of a point, and then of its state.
 
 from typing import Any
 
-from ..._algorithms.core.loops import Fold, Recurrence
-from ..._types import Arrays
-from . import simd
-from .jit import Pointer, at, part, run
-from .job import BATCH, array, claim, copy, scratch
+from ...._algorithms.core.loops import Fold, Recurrence
+from ...._types import Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, part, run
+from ..job import BATCH, array, claim, copy, scratch
 
 WIDTH = 128  # points in a block
 STRIDE = WIDTH + 16  # between its fields

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.loops import Sort
-from .jit import Pointer, at, part
-from .job import BATCH, OPERANDS, array, claim, copy, fill, lanes_for, scratch, turn
+from ...._algorithms.core.loops import Sort
+from ..compiler.jit import Pointer, at, part
+from ..job import BATCH, OPERANDS, array, claim, copy, fill, lanes_for, scratch, turn
 
 LANES = 32
 FEW_LANES, LONG = 4, 2048  # from which, and up to which, the network is quicker

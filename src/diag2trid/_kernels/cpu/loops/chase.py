@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ..._algorithms.core.chase import Chase
-from . import sweep
-from .jit import Pointer, at, give_way, look, part, raise_to
-from .job import (
+from ...._algorithms.core.chase import Chase
+from ..compiler.jit import Pointer, at, give_way, look, part, raise_to
+from ..job import (
     BATCH,
     MOST_PIPELINED,
     PROGRESS,
@@ -17,6 +16,7 @@ from .job import (
     scratch,
     turn,
 )
+from . import sweep
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
 PIPELINE_SIZE = 768  # rows from which it pays to share one spectrum between threads

@@ -6,10 +6,11 @@ taken last first: one is run again with the inputs of its steps on tape, and rev
 
 from typing import Any
 
-from ..._types import Arrays
-from . import simd, sweep
-from .jit import Pointer, at, look, part, run
-from .job import BATCH, STOP, array, claim, copy, fill, lanes_for, scratch, turn
+from ...._types import Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, look, part, run
+from ..job import BATCH, STOP, array, claim, copy, fill, lanes_for, scratch, turn
+from . import sweep
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
 TAPED_ROWS = 1024  # rows times lanes, so that the tape stays in the cache

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ..._types import Arrays
-from . import fold, simd
+from ...._types import Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, look, part, run
+from ..job import BATCH, STOP, array, claim, copy, fill, scratch
+from . import fold
 from .fold import POINT, ROW, STATE, STRIDE
-from .jit import Pointer, at, look, part, run
-from .job import BATCH, STOP, array, claim, copy, fill, scratch
 
 TAPED = 32  # points in a block, whose states are stored at every row
 

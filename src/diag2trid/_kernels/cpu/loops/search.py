@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.loops import Fold
-from ..._algorithms.to_spectrum.sturm import (
+from ...._algorithms.core.loops import Fold
+from ...._algorithms.to_spectrum.sturm import (
     BOUND,
     COUNT,
     NEWTON_STEPS,
@@ -18,11 +18,12 @@ from ..._algorithms.to_spectrum.sturm import (
     midpoint,
     newton,
 )
-from ..._types import Arrays
-from . import fold, simd
+from ...._types import Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, look, part, run
+from ..job import BATCH, STOP, array, claim, scratch
+from . import fold
 from .fold import STRIDE, WIDTH
-from .jit import Pointer, at, look, part, run
-from .job import BATCH, STOP, array, claim, scratch
 
 BEGIN, ADVANCE = fold.REST, fold.REST + 1
 

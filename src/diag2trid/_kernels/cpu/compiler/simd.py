@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from ..listing import FusedSymbols, Listing, Symbols, record
+from ...listing import FusedSymbols, Listing, Symbols, record
 from . import machine
 from .instructions import Register
 

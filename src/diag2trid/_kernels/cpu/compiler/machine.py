@@ -18,7 +18,7 @@ import llvmlite
 from llvmlite import binding
 from numba import config
 
-from ... import _source
+from .... import _source
 
 _engines: list[Any] = []  # they own the code
 

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ..._algorithms.core.chase import ChaseWithVectors, rotate
-from ..._types import Arrays
-from . import simd, sweep
-from .jit import Pointer, at, look, part, run
-from .job import BATCH, STOP, array, claim, copy, fill, scratch
+from ...._algorithms.core.chase import ChaseWithVectors, rotate
+from ...._types import Arrays
+from ..compiler import simd
+from ..compiler.jit import Pointer, at, look, part, run
+from ..job import BATCH, STOP, array, claim, copy, fill, scratch
+from . import sweep
 from .sweep import CARRY, STRIDE, Sweep
 
 WALK, ROTATE = range(2)
