@@ -83,7 +83,8 @@ def _from_polynomial(backend: Backend, problem: Problem, coefficients: Array) ->
 
 
 def _bidiagonal(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
-    xp, (kind, values, weights) = backend.xp, problem.weighted(*arrays)
+    xp = backend.xp
+    kind, values, weights = problem.weighted(*arrays)
     values = nan_unless(xp, every(backend, values > 0), values)
     return reduce(backend, Reduce(BIDIAGONAL, kind, problem.size), values, weights)
 

@@ -119,7 +119,8 @@ def pin_eigenvalues(
     array([1., 4., 1.])
     """
     arguments = Arguments(diagonal=diagonal, off_diagonal=off_diagonal, eigenvalues=eigenvalues)
-    n, count = arguments.order("diagonal", "off_diagonal"), arguments.length("eigenvalues")
+    n = arguments.order("diagonal", "off_diagonal")
+    count = arguments.length("eigenvalues")
     if not 1 <= count <= min(n, 2):
         raise ValueError(
             f"eigenvalues has {count} entries along its last axis, for a matrix of order {n}. "
@@ -182,7 +183,8 @@ def from_moments(
     >>> from_moments([2, 1, 0.5, 0.25], allow_fewer=True)
     Bands(diagonal=array([0.5, 0.5]), off_diagonal=array([0.]))
     """
-    names, given = ("basis.diagonal", "basis.off_diagonal"), {}
+    names = "basis.diagonal", "basis.off_diagonal"
+    given = {}
     if basis is not None:
         if not isinstance(basis, (tuple, list)) or len(basis) != 2:
             raise TypeError(f"basis is a {type(basis).__name__}. Pass a Bands, or None.")

@@ -56,7 +56,8 @@ class DaskLibrary(Library):
 def diag2trid_chunk(*arrays: Array, solve: Callable[..., Arrays], block_info: Any) -> Array:
     """The results for one chunk, flattened and side by side. Dask names tasks after this."""
     origin = tuple(start for start, _ in block_info[0]["array-location"][:-1])
-    results, batch = solve(origin, *arrays), arrays[0].shape[:-1]
+    results = solve(origin, *arrays)
+    batch = arrays[0].shape[:-1]
     xp = array_namespace(*results)
     flat = [xp.reshape(x, (*batch, math.prod(x.shape[len(batch) :]))) for x in results]
     return xp.concat(flat, axis=-1)

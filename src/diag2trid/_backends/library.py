@@ -19,7 +19,8 @@ class Library:
     defer: Callable[..., Arrays] | None = None
 
     def __init__(self, xp: Namespace, backend: Any = EagerBackend) -> None:
-        self.xp, self.backend = xp, backend
+        self.xp = xp
+        self.backend = backend
         self.name = xp.standard.__name__.removeprefix("array_api_compat.").partition(".")[0]
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:

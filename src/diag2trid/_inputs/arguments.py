@@ -39,7 +39,8 @@ class Arguments:
             strong = [name for name in self.foreign if not self.library.is_weak(given[name])]
             self.typed = strong or self.typed or self.foreign
 
-        xp, compiling = self.library.xp, self.library.compiling()
+        xp = self.library.xp
+        compiling = self.library.compiling()
         for name, x in given.items():
             if name in self.foreign:
                 require_real(name, xp, x.dtype)
@@ -115,7 +116,8 @@ class Arguments:
         return types[0] if len(types) == 1 else self.library.xp.result_type(*types)
 
     def _working_type(self, name: str) -> Any:
-        xp, x = self.library.xp, self.arrays[name]
+        xp = self.library.xp
+        x = self.arrays[name]
         if x.dtype == xp.float64 and not self.foreign:
             return x.dtype
         # A NumPy array counts beside nothing but weak ones, and then as their library sees it.
@@ -147,7 +149,9 @@ class Arguments:
 
         The last two are for messages about a chunk: its place, and `_coarsest` of the whole.
         """
-        library, xp, dtype = self.library, self.library.xp, self.dtype()
+        library = self.library
+        xp = self.library.xp
+        dtype = self.dtype()
         batch = shape[:-1] if shape else self.common_shape(batch_only=True)
         arrays = []
         for name, x in self.arrays.items():

@@ -71,7 +71,9 @@ class _Fault:
         row: int,
         coarsest: str | None,
     ) -> None:
-        self.size, self.arrays, self.row = problem.size, arrays, row
+        self.size = problem.size
+        self.arrays = arrays
+        self.row = row
         self.where = where
         self.kind = LOGARITHMIC if problem.logarithmic else LINEAR
         first = next(iter(arrays.values()))
@@ -80,24 +82,29 @@ class _Fault:
 
     def inadmissible(self) -> str | None:
         for name, x in self.arrays.items():
-            good, advice = self.xp.isfinite(x), "Pass finite numbers."
+            good = self.xp.isfinite(x)
+            advice = "Pass finite numbers."
             if name == "weights":
-                good, advice = admissible(LINEAR, x), "They must be finite and not negative."
+                good = admissible(LINEAR, x)
+                advice = "They must be finite and not negative."
             elif name == "log_weights":
                 good = admissible(LOGARITHMIC, x)
                 advice = "They must be finite, or -inf for no weight."
             elif name == "singular_values":
-                good, advice = good & (x > 0), "They must be finite and positive."
+                good = good & (x > 0)
+                advice = "They must be finite and positive."
             if message := self._unless(name, good, advice):
                 return message
         return None
 
     def from_spectrum(self) -> str:
-        xp, ((name, values), *weighted) = self.xp, self.arrays.items()
+        xp = self.xp
+        (name, values), *weighted = self.arrays.items()
         present = values
         for _, weights in weighted:
             present = values[weighty(self.kind, weights)]
-        support, ascending = _distinct(xp, present), xp.sort(values)
+        support = _distinct(xp, present)
+        ascending = xp.sort(values)
         if support >= self.size:
             return (
                 f"{name}{self.where}: some values or weights are subnormal, and this device "
@@ -156,7 +163,8 @@ class _Fault:
 
     def pin(self) -> str:
         _, b, x = self.arrays.values()
-        kept, advice = b[: self.size - x.shape[0]], "The matrix must be unreduced."
+        kept = b[: self.size - x.shape[0]]
+        advice = "The matrix must be unreduced."
         if message := self._unless("off_diagonal", kept != 0, advice):
             return message
         if x.shape[0] == 1:

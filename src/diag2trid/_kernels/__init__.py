@@ -37,7 +37,9 @@ _FORCED = {
 
 # Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such
 # work waits for no compiler until it has added up to so many seconds.
-SMALL_ORDER, SMALL_WORK, SPARE_SECONDS = 64, 2**15, 1.0
+SMALL_ORDER = 64
+SMALL_WORK = 2**15
+SPARE_SECONDS = 1.0
 
 _faults: dict[tuple[Kernel, str], str] = {}  # by device
 _found: dict[tuple[object, ...], Any] = {}
@@ -78,7 +80,8 @@ def find(
     key = mode(), library, device, dtype, loop.family()
     if (found := _found.get(key, False)) is not False:
         return found
-    found, passed = None, False
+    found = None
+    passed = False
     wait = wait and not compiling.inside_numba()
     for kernel in candidates(library, device):
         forced = _FORCED.get(kernel) == key[0]
@@ -97,7 +100,8 @@ def find(
 
 def _timed(*arguments: Any) -> Arrays:
     global _spent
-    start, results = time.perf_counter(), ufuncs.run(*arguments)
+    start = time.perf_counter()
+    results = ufuncs.run(*arguments)
     _spent += time.perf_counter() - start
     return results
 

@@ -36,7 +36,8 @@ def inside_numba() -> bool:
 def aside(work: Callable[[], Any], title: str) -> Any:
     """What ``work()`` returns, or the exception that it raises. One runs at a time."""
     global _patience
-    outcome, done = [], threading.Event()
+    outcome = []
+    done = threading.Event()
 
     def run() -> None:
         try:
@@ -54,7 +55,8 @@ def aside(work: Callable[[], Any], title: str) -> Any:
         if "new thread" not in str(error):
             raise
         run()  # none starts once Python is exiting
-    start, patience = time.monotonic(), _patience
+    start = time.monotonic()
+    patience = _patience
     if patience is not None and done.wait(max(patience, 0)):
         _patience = patience - (time.monotonic() - start)
     elif patience is not None:

@@ -61,7 +61,9 @@ class Symbol(NDArrayOperatorsMixin):
     """The result of a line."""
 
     def __init__(self, xp: "Symbols", line: int) -> None:
-        self.xp, self.line, self.dtype = xp, line, xp.dtype
+        self.xp = xp
+        self.line = line
+        self.dtype = xp.dtype
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **_: Any) -> Any:
         return self.xp.apply(ufunc.__name__, *operands)
@@ -77,7 +79,8 @@ def _operation(name: str) -> Callable[..., Symbol]:
 class Symbols:
     """All of the namespace that a formula may use."""
 
-    float32, float64 = np.float32, np.float64
+    float32 = np.float32
+    float64 = np.float64
     finfo = np.finfo
 
     def __init__(self, dtype: str) -> None:
@@ -95,7 +98,8 @@ class Symbols:
 
     abs, sqrt, where = map(_operation, ["absolute", "sqrt", "where"])
     exponent, exp2, normalizer = map(_operation, ["exponent", "exp2", "normalizer"])
-    decay, exact_product = scaling.decay, scaling.exact_product
+    decay = scaling.decay
+    exact_product = scaling.exact_product
 
     def constant(self, x: Symbol) -> Symbol:
         return x

@@ -46,7 +46,8 @@ def count(work: int, most: int | None) -> int:
 @functools.cache
 def quota(root: Path = Path("/")) -> int | None:
     """The cores that the process's control group, or one above it, is allowed to keep busy."""
-    groups, quotas = [""], []
+    groups = [""]
+    quotas = []
     with contextlib.suppress(OSError):
         lines = (root / "proc/self/cgroup").read_text().splitlines()
         groups += [line.split(":", 2)[-1].lstrip("/") for line in lines]

@@ -21,13 +21,15 @@ def take(backend: Backend, x: Array, order: Array) -> Array:
 
 def least(backend: Backend, x: Array, among: Array = None) -> Array:
     """The minimum, as a constant. Like the next three, it keeps the axis."""
-    xp, x = backend.xp, backend.xp.constant(x)
+    xp = backend.xp
+    x = backend.xp.constant(x)
     return xp.min(x if among is None else xp.where(among, x, math.inf), axis=-1, keepdims=True)
 
 
 def greatest(backend: Backend, x: Array, among: Array = None) -> Array:
     """The maximum, as a constant."""
-    xp, x = backend.xp, backend.xp.constant(x)
+    xp = backend.xp
+    x = backend.xp.constant(x)
     return xp.max(x if among is None else xp.where(among, x, -math.inf), axis=-1, keepdims=True)
 
 
@@ -63,7 +65,8 @@ def doubling(
 
 def index(backend: Backend, x: Array, dtype: Any = None) -> Array:
     """0, 1, 2, ... with as many axes as ``x`` has; integers by default."""
-    xp, n = backend.xp, x.shape[-1]
+    xp = backend.xp
+    n = x.shape[-1]
     numbers = xp.arange(n, dtype=xp.int32 if dtype is None else dtype, device=xp.device_of(x))
     return xp.reshape(numbers, (1,) * (x.ndim - 1) + (n,))
 

@@ -93,12 +93,14 @@ class ChaseWithVectors(Chase):
     derivative = "plain"
 
     def plain(self, backend: Backend, *measure: Array) -> Arrays:
-        xp, (*batch, n) = backend.xp, measure[0].shape
+        xp = backend.xp
+        *batch, n = measure[0].shape
         rows, carries = self.start(xp, *measure)
         ones = xp.ones_like(rows[0])
         identity = xp.eye(n, dtype=ones.dtype, device=xp.device_of(ones))
         units = ones[..., None] * xp.reshape(identity, (n, *[1] * len(batch), n))
-        rows, carries = (*rows, ones, xp.zeros_like(units)), (*carries, units)
+        rows = *rows, ones, xp.zeros_like(units)
+        carries = *carries, units
         *bands, _, U = backend.wavefront(self.advance, rows, carries)
         return self.joined(xp, tuple(bands)), xp.reshape(xp.moveaxis(U, 0, -2), (*batch, n * n))
 
@@ -110,7 +112,8 @@ class ChaseWithVectors(Chase):
         The row also holds a flag, 1 until its own node arrives and 0 after, and its row of the
         eigenvector matrix. The carry also holds the vector that travels with the node.
         """
-        (vacant, resting), moving = row[-2:], carry[-1]
+        vacant, resting = row[-2:]
+        moving = carry[-1]
         row, carry = self.step.advance(xp, limits, row[:-2], carry[:-1])
         c, s = self.turn(xp, vacant, carry)
         resting, moving = rotate(c[..., None], s[..., None], resting, moving)

@@ -14,7 +14,9 @@ class Pair:
     """``high + low``, where ``low`` is at most a few roundings of ``high``."""
 
     def __init__(self, xp: Namespace, high: Array, low: Array) -> None:
-        self.xp, self.high, self.low = xp, high, low
+        self.xp = xp
+        self.high = high
+        self.low = low
 
     def __neg__(self) -> "Pair":
         return Pair(self.xp, -self.high, -self.low)
@@ -22,7 +24,8 @@ class Pair:
     def __add__(self, other: Any) -> "Pair":
         """The high word of the result is the rounded sum."""
         paired = isinstance(other, Pair)
-        x, y = self.high, other.high if paired else other
+        x = self.high
+        y = other.high if paired else other
         total = x + y
         part = total - x
         error = ((x - (total - part)) + (y - part)) + (

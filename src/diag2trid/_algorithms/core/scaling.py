@@ -55,7 +55,8 @@ def _extended(xp: Namespace, dtype: Any) -> Limits:
     return _limits(dtype.type(2), info.nmant, max(e for e in _EXPONENTS if e <= info.minexp))
 
 
-SINGLE, DOUBLE = _limits(2.0, 23, -126), _limits(2.0, 52, -1022)
+SINGLE = _limits(2.0, 23, -126)
+DOUBLE = _limits(2.0, 52, -1022)
 
 
 def shift_and_scale(xp: Namespace, low: Array, high: Array, size: Array) -> tuple[Array, Array]:
@@ -86,14 +87,16 @@ def times_any_power(xp: Namespace, x: Array, power: Array) -> Array:
     bound = -limits_of(xp, x).lowest
     for _ in range(3):
         part = xp.minimum(xp.maximum(power, -bound), bound)
-        x, power = x * xp.exp2(part), power - part
+        x = x * xp.exp2(part)
+        power = power - part
     return x
 
 
 def decay(xp: Namespace, x: Array) -> Array:
     """exp(x) for x ≤ 0, by arithmetic alone, so that it has the same bits wherever it runs."""
     limits = limits_of(xp, x)
-    x, whole = xp.maximum(x, (limits.lowest - 60) * math.log(2)), 1.5 / limits.eps
+    x = xp.maximum(x, (limits.lowest - 60) * math.log(2))
+    whole = 1.5 / limits.eps
     k = (x * (1 / math.log(2)) + whole) - whole
     r = (x - k * (355 / 512)) + k * 2.1219444005469057e-4  # log 2, in two parts
     series = 0.0
@@ -115,8 +118,10 @@ def exact_product(xp: Namespace, x: Array, y: Array) -> tuple[Array, Array]:
         high = large - (large - z)
         return high, z - high
 
-    (x1, x2), (y1, y2) = halves(x), halves(y)
-    top, middle = x1 * y1, x1 * y2 + x2 * y1
+    x1, x2 = halves(x)
+    y1, y2 = halves(y)
+    top = x1 * y1
+    middle = x1 * y2 + x2 * y1
     near = top + middle
     rest = ((top - near) + middle) + x2 * y2
     product = near + rest

@@ -17,7 +17,8 @@ class EagerBackend:
     dense_order = 8192
 
     def __init__(self, xp: Namespace, check: bool = False) -> None:
-        self.xp, self.check = xp, check
+        self.xp = xp
+        self.check = check
 
     def kernel(self, loop: Loop, *arrays: Array) -> Callable[..., Arrays] | None:
         """What runs this loop on these arrays, if not its plain form."""
@@ -31,7 +32,8 @@ class EagerBackend:
         """A loop in array code. Adjoints recompute, to stay within O(n^1.5) memory."""
         if not isinstance(loop, Adjoint):
             return loop.plain(self, *arrays)
-        xp, inner = self.xp, loop.loop
+        xp = self.xp
+        inner = loop.loop
         if isinstance(inner, Fold):
             return fold.pull_back(xp, inner.recurrence, *arrays)
         if isinstance(inner, Chase):

@@ -17,16 +17,20 @@ def run(xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays) -> 
 def pull_back(xp: Namespace, recurrence: Recurrence, *arrays: Array) -> Arrays:
     """See `Adjoint`. About √n states are kept, and the rows between two are run again."""
     assert recurrence.adjoint
-    rows, arrays = arrays[: recurrence.row], arrays[recurrence.row :]
-    points, bar = arrays[: recurrence.point], arrays[recurrence.point :]
-    n, limits = rows[0].shape[-1], limits_of(xp, points[0])
+    rows = arrays[: recurrence.row]
+    arrays = arrays[recurrence.row :]
+    points = arrays[: recurrence.point]
+    bar = arrays[recurrence.point :]
+    n = rows[0].shape[-1]
+    limits = limits_of(xp, points[0])
     length = math.isqrt(n) + 1
     segments = [range(k, min(k + length, n)) for k in range(0, n, length)]
     checkpoints = [tuple(xp.full_like(points[0], x) for x in recurrence.start)]
     for segment in segments[:-1]:
         checkpoints.append(_advance(xp, recurrence, rows, points, checkpoints[-1], segment))
 
-    rows_bar, x_bar = [tuple(x[..., :0] for x in rows)], xp.zeros_like(points[0])
+    rows_bar = [tuple(x[..., :0] for x in rows)]
+    x_bar = xp.zeros_like(points[0])
     for segment in reversed(segments):
         tape = [checkpoints.pop()]
         for k in segment[:-1]:

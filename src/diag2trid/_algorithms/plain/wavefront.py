@@ -18,7 +18,8 @@ Advance = Callable[..., State]
 
 def pull_back(xp: Namespace, chase: Chase, *arrays: Array) -> Arrays:
     """See `Adjoint`."""
-    step, (*measure, bar) = chase.step, arrays
+    step = chase.step
+    *measure, bar = arrays
     assert step.adjoint
     assert step.start_adjoint
     wavefront = Wavefront(xp, step.advance, *chase.start(xp, *measure))
@@ -31,15 +32,20 @@ class Wavefront:
     """One chase. Rows and carries count along their first axis."""
 
     def __init__(self, xp: Namespace, advance: Advance, rows: Arrays, carries: Arrays) -> None:
-        self.xp, self.advance, self.limits = xp, advance, limits_like(xp, rows[0])
-        self.rows, self.carries = tuple(map(xp.copy, rows)), tuple(map(xp.copy, carries))
-        self.n, self.size = carries[0].shape[0], rows[0].shape[0]
+        self.xp = xp
+        self.advance = advance
+        self.limits = limits_like(xp, rows[0])
+        self.rows = tuple(map(xp.copy, rows))
+        self.carries = tuple(map(xp.copy, carries))
+        self.n = carries[0].shape[0]
+        self.size = rows[0].shape[0]
         self.ticks = self.n + self.size - 1
         self.empty: State = _part(rows, 0, 0), _part(carries, 0, 0)
 
     def run(self) -> Arrays:
         """The rows after the last node has passed."""
-        state, finished = self.empty, []
+        state = self.empty
+        finished = []
         for tick in range(self.ticks):
             state = self.advance(self.xp, self.limits, *self._inputs(tick, state))
             if tick >= self.n - 1:
@@ -52,7 +58,8 @@ class Wavefront:
         The ticks are cut into about √ticks segments. One pass keeps the state at the start
         of each, and then they are replayed and reversed, last first: O(n^1.5) memory.
         """
-        xp, n = self.xp, self.n
+        xp = self.xp
+        n = self.n
         length = math.isqrt(self.ticks) + 1
         segments = [range(t, min(t + length, self.ticks)) for t in range(0, self.ticks, length)]
         checkpoints = [self.empty]
@@ -60,8 +67,10 @@ class Wavefront:
             checkpoints.append(self._replay(segment, checkpoints[-1])[1])
 
         zero = tuple(xp.zeros_like(x[:1, ...]) for x in self.carries)
-        row_bar, carry_bar = _part(rows_bar, 0, 0), _part(zero, 0, 0)
-        own_rows, entries = [], []
+        row_bar = _part(rows_bar, 0, 0)
+        carry_bar = _part(zero, 0, 0)
+        own_rows = []
+        entries = []
         for segment in reversed(segments):
             tape, _ = self._replay(segment, checkpoints.pop())
             for tick in reversed(segment):

@@ -28,7 +28,8 @@ def pass_link(
     f, d, c, s = carry
     # Only the links of a value's own row are zero. There it must come to rest, by a sine of ±1,
     # even if its bulge has underflowed.
-    own, e = link == 0, s * link
+    own = link == 0
+    e = s * link
     f = xp.where(own & (xp.abs(f) < limits.tiny), limits.tiny, f)
     r, c, s = rotation(xp, limits, xp.where(own, link, c * link + limits.tiny), f)
     return r, (c * e + s * d, s * e - c * d, c, s)
@@ -50,7 +51,8 @@ def pass_link_adjoint(
     r, (f, d, c, s) = pass_link(xp, limits, link, carry)
     f_bar, d_bar, c_bar, s_bar = carry_bar
     angle_bar = ((f * d_bar - d * f_bar) + (c * s_bar - s * c_bar)) / r
-    g_bar, e_bar = c * r_bar - s * angle_bar, c * f_bar + s * d_bar
+    g_bar = c * r_bar - s * angle_bar
+    e_bar = c * f_bar + s * d_bar
     return (
         carry[2] * g_bar + carry[3] * e_bar,
         (s * r_bar + c * angle_bar, s * f_bar - c * d_bar, link * g_bar, link * e_bar),

@@ -29,7 +29,8 @@ def bands(
         diagonal.append(a[0])
         if len(f) == 2:
             return tuple(diagonal), tuple(squares)
-        f, r = g[:-1], r[:-1]
+        f = g[:-1]
+        r = r[:-1]
         squares.append(Fraction(r[0]))
         if r[0] > 0:
             g = r / r[0]

@@ -19,7 +19,8 @@ def rotation(xp: Namespace, limits: Limits, x: Array, y: Array) -> Arrays:
     # Small pairs are scaled before they are squared.
     small = (x < limits.small) & (xp.abs(y) < limits.small)
     factor = xp.where(small, limits.up, limits.one)
-    x, y = x * factor, y * factor
+    x = x * factor
+    y = y * factor
     norm = xp.sqrt(x * x + y * y)
     r = norm * xp.where(small, limits.down, limits.one)
     return r, x / norm, y / norm
@@ -38,13 +39,16 @@ def advance(xp: Namespace, limits: Limits, row: Arrays, carry: Arrays) -> tuple[
     a, b = row
     node, p, c, s, d = carry
     b = b + limits.tiny  # no division by zero, and no branch
-    swap, e = b < xp.abs(p), s * b
+    swap = b < xp.abs(p)
+    e = s * b
     r, c_new, s_new = rotation(xp, limits, b, p)
 
     # The rotation mixes a and d. Each new entry is a correction to the old one that it is
     # nearer to, so a small entry is never the difference of two large ones.
-    stays, leaves = xp.where(swap, d, a), xp.where(swap, a, d)
-    u, v = xp.where(swap, c_new, s_new), xp.where(swap, s_new, c_new)
+    stays = xp.where(swap, d, a)
+    leaves = xp.where(swap, a, d)
+    u = xp.where(swap, c_new, s_new)
+    v = xp.where(swap, s_new, c_new)
     z = u * (u * (leaves - stays) + v * (e * 2))
     return (stays + z, c * r), (node, s_new * (a - node) - c_new * e, c_new, s_new, leaves - z)
 
@@ -67,10 +71,16 @@ def adjoint(
     a_bar, b_bar = row_bar
     node_bar, p_bar, c_bar, s_bar, d_bar = carry_bar
     b = b + limits.tiny
-    (r, c, s), e = rotation(xp, limits, b, p), s_old * b
+    r, c, s = rotation(xp, limits, b, p)
+    e = s_old * b
 
-    cc, ss, cs, z_bar = c * c, s * s, c * s, (a_bar - d_bar) * 2
-    gap_bar, e_bar, r_bar = s * p_bar, cs * z_bar - c * p_bar, c_old * b_bar
+    cc = c * c
+    ss = s * s
+    cs = c * s
+    z_bar = (a_bar - d_bar) * 2
+    gap_bar = s * p_bar
+    e_bar = cs * z_bar - c * p_bar
+    r_bar = c_old * b_bar
     angle_bar = z_bar * (cs * (d - a) + (cc - ss) * e) + p_bar * (c * (a - node) + s * e)
     angle_bar = (angle_bar + (c * s_bar - s * c_bar)) / r
     return (

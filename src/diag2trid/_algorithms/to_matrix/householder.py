@@ -26,7 +26,8 @@ def reduce(
     backend: Backend, nodes: Array, amplitudes: Array, size: int, vectors: bool
 ) -> Arrays:
     """The diagonal, the off-diagonal and, if wanted, the eigenvectors of a measure."""
-    xp, n = backend.xp, nodes.shape[-1]
+    xp = backend.xp
+    n = nodes.shape[-1]
     # This number of panels balances their own cost and that of the updates between them.
     panels = -(-size // math.isqrt(n)) if forms_matrix(n, size) else 1
     width = -(-size // panels)
@@ -55,7 +56,8 @@ def reduce(
         a, b = (xp.moveaxis(x, 0, -1) for x in entries)
 
     # T is unique up to signs: choose those that make b and the first row of U positive.
-    a, b = a[..., :size], b[..., : size - 1]
+    a = a[..., :size]
+    b = b[..., : size - 1]
     if not vectors:
         return a, xp.abs(b)
     flips = xp.cumulative_sum(xp.astype(b < 0, b.dtype), axis=-1)
@@ -157,7 +159,8 @@ def _identity(xp: Namespace, like: Array, columns: int) -> Array:
 
 def _reflection(backend: Backend, x: Array, e: Array) -> Arrays:
     """The v and τ that take ``x`` to β times the coordinate vector ``e``, and that β."""
-    xp, matmul = backend.xp, backend.xp.matmul
+    xp = backend.xp
+    matmul = backend.xp.matmul
     scale = greatest(backend, xp.abs(x))
     vanishes = scale < limits_of(xp, x).tiny  # then any reflection will do: take a fixed one
     u = xp.where(vanishes, e, x / xp.where(vanishes, 1.0, scale))

@@ -56,7 +56,8 @@ class Measure(NamedTuple):
 
 def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sorted:
     """Sort each spectrum, and count the rows of the largest unreduced matrix that it has."""
-    xp, equal = backend.xp, kind == EQUAL
+    xp = backend.xp
+    equal = kind == EQUAL
     order = argsort(
         backend, (xp.abs(xp.constant(eigenvalues)), eigenvalues, weights)[: 3 - equal]
     )
@@ -67,7 +68,8 @@ def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sor
         xp, kind, nodes, following(backend, nodes, span * math.inf), weights
     )
     if not equal:
-        heaviest, lightest = greatest(backend, weights), least(backend, weights, counted)
+        heaviest = greatest(backend, weights)
+        lightest = least(backend, weights, counted)
         span = root_ratio(xp, kind, lightest, heaviest, span)
     valid = every(backend, good)
     support = xp.where(valid, count(backend, counted), 0)
@@ -92,12 +94,14 @@ def arrange(
     that go in by ascending weight, each in a unit of its own. Nodes without weight go last,
     where they cannot touch the rest.
     """
-    xp, (nodes, weights, order, counted, support, heaviest, span, _) = backend.xp, spectrum
+    xp = backend.xp
+    nodes, weights, order, counted, support, heaviest, span, _ = spectrum
     amplitudes = rescales = xp.ones_like(nodes)
     units = heaviest
     # Padding must not set the scale, unless it is needed to fill the matrix.
     kept = None if regular else counted | (support < size)
-    low, high = least(backend, nodes, kept), greatest(backend, nodes, kept)
+    low = least(backend, nodes, kept)
+    high = greatest(backend, nodes, kept)
     if not regular:
         counts, weights = presence(xp, kind, weights, heaviest)
         merge = functools.partial(_merge, backend, kind, weights)
@@ -108,7 +112,8 @@ def arrange(
         # that the merged node does not, so that the repeats keep the derivative of their sum.
         left_over = following(backend, nodes - merged, xp.zeros_like(heaviest))
         nodes = merged + left_over
-        nodes, by_weight = xp.where(kept, nodes, low), too_wide(xp, kind, span) & rotations
+        nodes = xp.where(kept, nodes, low)
+        by_weight = too_wide(xp, kind, span) & rotations
         amplitudes, weights, key = enqueue(xp, counted, counts, weights, heaviest, by_weight)
         moves = argsort(backend, (key,))
         nodes, amplitudes, order = (take(backend, x, moves) for x in (nodes, amplitudes, order))
@@ -128,7 +133,8 @@ def arrange(
 
 def _run_bound(backend: Backend, spectrum: Sorted) -> int:
     """No node stands more often than this. Where values cannot be read for free, it is n."""
-    nodes, n = spectrum.nodes, spectrum.nodes.shape[-1]
+    nodes = spectrum.nodes
+    n = spectrum.nodes.shape[-1]
     if not backend.certain(spectrum.support > 0):
         return int(n)
     bound = 1
@@ -156,7 +162,8 @@ def weighty(kind: int, weights: Array) -> Array:
 
 def classify(xp: Namespace, kind: int, node: Array, after: Array, weight: Array) -> Arrays:
     """Whether an entry is admissible, and whether it is counted."""
-    good, counted = xp.abs(xp.constant(node)) < math.inf, node != after
+    good = xp.abs(xp.constant(node)) < math.inf
+    counted = node != after
     if kind == EQUAL:
         return good, counted
     return good & admissible(kind, weight), counted & weighty(kind, weight)
@@ -192,7 +199,8 @@ def absorb(xp: Namespace, kind: int, here: Arrays, before: Arrays) -> Arrays:
         lighter = xp.where(same, before[2], here[2])
         ratio = root_ratio(xp, kind, lighter, here[2], xp.ones_like(lighter))
         gained = gained * ratio * ratio
-    node, total = here[0], here[1] + gained
+    node = here[0]
+    total = here[1] + gained
     # No node changes its value here, but each repeat gets its share of the derivative.
     share = gained / xp.where(same, total, 1.0)
     return node + (xp.where(same, before[0], node) - node) * share, total
@@ -222,7 +230,8 @@ def frame(
     With wide weights, the matrices on the way have entries far below the final ones. Then
     everything is lifted to the upper half of the exponent range.
     """
-    limits, height = limits_of(xp, span), xp.ones_like(span)
+    limits = limits_of(xp, span)
+    height = xp.ones_like(span)
     if lifts:
         height = xp.where(span < limits.small * limits.large, limits.large, height)
     return height, *shift_and_scale(xp, low if shifts else xp.zeros_like(low), high, height)

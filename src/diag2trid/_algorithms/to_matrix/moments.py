@@ -18,7 +18,8 @@ def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -
 
     What is required is a flag for each row that it exists, and then one that it has a digit.
     """
-    xp, n = backend.xp, moments.shape[-1] // 2
+    xp = backend.xp
+    n = moments.shape[-1] // 2
     mass = moments[..., :1]
     finite = every(backend, xp.isfinite(xp.concat([moments, *basis], axis=-1)))
     filled = ~((mass == 0) & fewer)
@@ -36,8 +37,10 @@ def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -
     held = xp.concat([first, (pivots > 0) & xp.isfinite(pivots)], axis=-1) & xp.isfinite(a)
     digits = xp.concat([first, sure], axis=-1)
     if fewer:
-        last, place = count(backend, sure), index(backend, a)
-        held, digits = held | (place > last), digits | (place > last)
+        last = count(backend, sure)
+        place = index(backend, a)
+        held = held | (place > last)
+        digits = digits | (place > last)
         a = xp.where(filled, xp.where(place > last, take(backend, a, last), a), 0.0)
     backend.require(xp.concat([held, digits], axis=-1))
 
@@ -50,7 +53,8 @@ def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -
 
 def _in_powers(backend: Backend, moments: Array) -> Arrays:
     """The exponent of a unit in which no moment far exceeds the mass; and `_table`'s input."""
-    xp, degree = backend.xp, index(backend, moments, moments.dtype)
+    xp = backend.xp
+    degree = index(backend, moments, moments.dtype)
     exponents = xp.exponent(xp.abs(moments))
     growth = xp.ceil((exponents - exponents[..., :1]) / xp.maximum(degree, 1.0))
     known = (degree > 0) & (moments != 0)
@@ -63,7 +67,8 @@ def _in_powers(backend: Backend, moments: Array) -> Arrays:
 
 def _in_basis(backend: Backend, moments: Array, alpha: Array, beta: Array) -> Arrays:
     """Likewise for a basis, which has the unit."""
-    xp, upper = backend.xp, backend.xp.pad_to(beta, moments.shape[-1])
+    xp = backend.xp
+    upper = backend.xp.pad_to(beta, moments.shape[-1])
     unit = xp.exponent(greatest(backend, xp.abs(upper)))
     moments = moments * xp.normalizer(xp.abs(moments[..., :1]))
     alpha, upper = (times_any_power(xp, x, -unit) for x in (alpha, upper))
@@ -84,8 +89,11 @@ def _table(
 
     The coefficients c of q go along. Rounding the moments moves ∫ q² by about ε (Σ |cₗ| ‖pₗ‖)².
     """
-    xp, length, place = backend.xp, moments.shape[-1], index(backend, moments)
-    noise, fixed = NOISE * limits_of(xp, moments).eps, xp.constant
+    xp = backend.xp
+    length = moments.shape[-1]
+    place = index(backend, moments)
+    noise = NOISE * limits_of(xp, moments).eps
+    fixed = xp.constant
 
     def next_row(state: Arrays, k: Array) -> tuple[Arrays, Arrays]:
         before, row, c_before, c, sure = state
@@ -94,7 +102,8 @@ def _table(
         a = r[..., k, None]
         # Each row is known in one place fewer at its far end.
         r = xp.where((place > k) & (place < length - 1 - k), r - a * row, 0.0)
-        pivot, link = r[..., k + 1, None], upper[..., k, None]
+        pivot = r[..., k + 1, None]
+        link = upper[..., k, None]
 
         d = xp.roll(upper * c, 1, axis=-1) + (alpha - a) * c + xp.roll(lower * c, -1, axis=-1)
         d = fixed(d - c_before)

@@ -14,7 +14,9 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
     x is an eigenvalue if (x − aₙ) z = bₙ₋₁² y, where y and z are what the three-term
     recurrence brings down from the rows above when bₙ₋₁ is 1. That is linear in aₙ and bₙ₋₁².
     """
-    xp, n, both = backend.xp, a.shape[-1], x.shape[-1] == 2
+    xp = backend.xp
+    n = a.shape[-1]
+    both = x.shape[-1] == 2
     finite = every(backend, xp.isfinite(xp.concat([a, b, x], axis=-1)))
     kept = b[..., : n - 1 - both]
     valid = finite & every(backend, kept != 0)
@@ -24,7 +26,8 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
 
     scale = greatest(backend, xp.abs(xp.concat([a[..., :-1], kept, x], axis=-1)))
     scale = scale_of(xp, scale)
-    x, links = x / scale, kept / scale
+    x = x / scale
+    links = kept / scale
     if both:
         links = xp.concat([links, xp.ones_like(scale)], axis=-1)
     all_rows = (
@@ -32,7 +35,8 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
         xp.full_like(x, n),
     )  # from the first, to a twist beyond the last
     half = Half(*backend.run(Fold(HALF), a[..., :-1] / scale, links, x, *all_rows))
-    y, z = half.y, half.z
+    y = half.y
+    z = half.z
 
     if both:
         (x1, x2), (y1, y2), (z1, z2) = ((v[..., :1], v[..., 1:]) for v in (x, y, z))

@@ -59,9 +59,11 @@ class Reduce(Loop):
         self, backend: Backend, given: Arrays, check: bool = False, rotations: bool = True
     ) -> Arrays:
         """The same by rotations or by reflections, with any check before the long part."""
-        xp, size = backend.xp, self.size
+        xp = backend.xp
+        size = self.size
         spectrum = sort(backend, self.kind, given[0], given[1])
-        regular, valid = backend.certain(spectrum.regular, wait=check), spectrum.support >= size
+        regular = backend.certain(spectrum.regular, wait=check)
+        valid = spectrum.support >= size
         if check and not regular:
             backend.require(valid)
         measure = arrange(
@@ -136,7 +138,8 @@ def _in_own_type(
         a, b, _, *vectors = loop.by_steps(backend, spectrum, check, rotations)
     if not vectors:
         return a, b
-    U, columns = xp.reshape(vectors[0], (*a.shape, loop.size)), argsort(backend, (vectors[1],))
+    U = xp.reshape(vectors[0], (*a.shape, loop.size))
+    columns = argsort(backend, (vectors[1],))
     U = xp.concat([positive(xp, U[..., :1, :]), U[..., 1:, :]], axis=-2)
     U = take(backend, U, xp.broadcast_to(columns[..., None, :], U.shape))
     return a, b, nan_unless(xp, ~xp.isnan(a[..., :1, None]), U)

@@ -37,7 +37,8 @@ def from_coefficients(backend: Backend, size: int, coefficients: Array) -> Array
 
 def from_roots(backend: Backend, size: int, roots: Array) -> Arrays:
     """Algorithm 1: form the polynomial, then run Algorithm 2."""
-    xp, n = backend.xp, roots.shape[-1]
+    xp = backend.xp
+    n = roots.shape[-1]
 
     def next_root(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
         return (times_linear(xp, state[0], roots[..., j, None]),), ()

@@ -22,7 +22,8 @@ from .reduction import Reduce, reduce
 
 def from_two_spectra(backend: Backend, eigenvalues: Array, minor: Array) -> Arrays:
     """The bands with these eigenvalues, whose trailing block has those of ``minor``."""
-    outer, inner = ascending(backend, eigenvalues), ascending(backend, minor)
+    outer = ascending(backend, eigenvalues)
+    inner = ascending(backend, minor)
     between = (outer[..., :-1] < inner) & (inner < outer[..., 1:])
     valid = every(backend, between) & every(backend, backend.xp.isfinite(outer))
     backend.require(valid)
@@ -36,10 +37,12 @@ def persymmetric(backend: Backend, eigenvalues: Array) -> Arrays:
     a change at the middle. So the half is built from two spectra, and then mirrored. The
     whole, built from its end, would lose its symmetry wherever eigenvalues cluster.
     """
-    xp, x = backend.xp, ascending(backend, eigenvalues)
+    xp = backend.xp
+    x = ascending(backend, eigenvalues)
     valid = every(backend, xp.isfinite(x))
     backend.require(valid & every(backend, x[..., :-1] < x[..., 1:]))
-    lower, upper = x[..., ::2], x[..., 1::2]
+    lower = x[..., ::2]
+    upper = x[..., 1::2]
 
     def mirror(middle: Array, outwards: Array) -> Array:
         return xp.concat([xp.flip(outwards, axis=-1), middle, outwards], axis=-1)
@@ -67,16 +70,19 @@ def _bordered(backend: Backend, outer: Array, inner: Array, valid: Array) -> Arr
     The weights of the λ would give the whole matrix at once. But the trailing block can be far
     smaller than the outermost λ, and would then be lost to the rounding of their weights.
     """
-    xp, scale = backend.xp, _scale(backend.xp, outer, valid)
+    xp = backend.xp
+    scale = _scale(backend.xp, outer, valid)
     if not inner.shape[-1]:
         return nan_unless(xp, valid, outer), inner
-    x, y = outer / scale, inner / scale
+    x = outer / scale
+    y = inner / scale
     a, b, weights = _bands(
         backend, inner, outer[..., 1:-1], scale, (y - x[..., :1], x[..., -1:] - y)
     )
     first = x[..., :1] + xp.sum(x[..., 1:] - y, axis=-1, keepdims=True)
     link = xp.sqrt(xp.sum(weights, axis=-1, keepdims=True))
-    first, link = first * scale, positive(xp, link * scale)
+    first = first * scale
+    link = positive(xp, link * scale)
     return xp.concat([first, a], axis=-1), xp.concat([link, b], axis=-1)
 
 
@@ -84,7 +90,8 @@ def _bands(
     backend: Backend, nodes: Array, between: Array, scale: Array, factors: Arrays
 ) -> Arrays:
     """The bands and the weights for nodes that ``between`` interlaces, with further factors."""
-    xp, x = backend.xp, nodes / scale
+    xp = backend.xp
+    x = nodes / scale
     numbers, powers = product(backend, x, between / scale, x[..., :-1], x[..., 1:])
     factor = math.prod(factors[1:], start=factors[0]) + limits_of(xp, x).tiny
     numbers = numbers * factor
@@ -95,6 +102,7 @@ def _bands(
 
 def _scale(xp: Namespace, x: Array, valid: Array) -> Array:
     """What brings the width of an ascending spectrum to about 1; NaN if it is not valid."""
-    low, high = xp.constant(x[..., :1]), xp.constant(x[..., -1:])
+    low = xp.constant(x[..., :1])
+    high = xp.constant(x[..., -1:])
     least = scale_of(xp, xp.abs(low) * limits_of(xp, x).eps)  # should all be equal
     return nan_unless(xp, valid, xp.maximum(shift_and_scale(xp, low, high, 1.0)[1], least))

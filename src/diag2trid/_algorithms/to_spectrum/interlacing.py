@@ -40,7 +40,8 @@ def product_step_adjoint(
     """Pull the cotangent of `product_step`'s result back to its row, λⱼ and state."""
     factor, far = quotient(xp, limits, k, row, point)
     product_bar = bar[0] * xp.normalizer(state[0] * factor)
-    zero, beyond = far - far, point[1] > k
+    zero = far - far
+    beyond = point[1] > k
     near_bar = state[0] * product_bar / xp.where(far == 0, limits.one, far)
     near_bar = xp.where((far == 0) & (point[1] <= k), zero, near_bar)
     end_bar = xp.where(far == 0, zero, near_bar * factor)

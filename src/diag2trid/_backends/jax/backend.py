@@ -50,7 +50,8 @@ class LaxBackend:
 
     def fold(self, recurrence: Recurrence, rows: Arrays, points: Arrays) -> Arrays:
         points = aligned(*rows, *points)[len(rows) :]
-        n, x = rows[0].shape[-1], points[0]
+        n = rows[0].shape[-1]
+        x = points[0]
         start = aligned(x, *(jnp.full_like(x, value) for value in recurrence.start))[1:]
         segments = math.isqrt(n) if recurrence.adjoint and n > SHORT else 1
         count = n + -n % segments

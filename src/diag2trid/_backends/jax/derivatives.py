@@ -12,7 +12,8 @@ SHORT = 64  # steps of a loop that reverse mode can afford to store whole
 
 def jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
     """`jax.jvp`, which holds fixed whatever has a symbolic zero for its tangent."""
-    (xs, tree), dots = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    xs, tree = jax.tree.flatten(primals)
+    dots = jax.tree.leaves(tangents)
     moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero)]
 
     def varied(*ys: Any) -> Any:

@@ -72,7 +72,9 @@ def _bind(loop: Loop, *arrays: Array) -> Arrays:
 def _plain(*arrays: Array, loop: Loop) -> Arrays:
     if not isinstance(loop, Derivative):
         return loop.plain(KernelBackend() if loop.composite else LaxBackend(), *arrays)
-    inner, active, linear = loop.loop, loop.loop.active(), arrays[loop.operands :]
+    inner = loop.loop
+    active = loop.loop.active()
+    linear = arrays[loop.operands :]
 
     def function(*varied: Array) -> Arrays:
         return _plain(*varied, *arrays[active : loop.operands], loop=inner)

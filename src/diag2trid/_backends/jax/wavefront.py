@@ -17,7 +17,8 @@ from .namespace import NAMESPACE, piece
 
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
 # stages, each over the rows of its own ticks, that is 1 + 4 / s. Each takes time to compile.
-STAGES, DIFFERENTIATED_STAGES = 8, 5
+STAGES = 8
+DIFFERENTIATED_STAGES = 5
 # Beyond each of these, a quick compilation is worth more than a quick loop.
 FEW_ROWS = 24
 MANY_FIELDS = 10
@@ -42,7 +43,9 @@ def _differentiate(step: Advance, primals: Any, tangents: Any) -> Any:
 
 
 def _staged(step: Advance, rows: Arrays, carries: Arrays, differentiated: bool) -> Arrays:
-    n, size, limits = len(carries[0]), len(rows[0]), limits_like(NAMESPACE, rows[0])
+    n = len(carries[0])
+    size = len(rows[0])
+    limits = limits_like(NAMESPACE, rows[0])
     stages = min(math.isqrt(size), DIFFERENTIATED_STAGES if differentiated else STAGES)
     quick = size < FEW_ROWS or len(rows + carries) > MANY_FIELDS or is_little(carries[0], size)
     if quick or size < n / 4:

@@ -47,7 +47,8 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
     if loop.innermost().composite and _kernels.UFUNCS in _kernels.candidates(
         "torch", str(x.device)
     ):
-        kernel, run = _kernels.UFUNCS, functools.partial(run_composite, _VIEWS)
+        kernel = _kernels.UFUNCS
+        run = functools.partial(run_composite, _VIEWS)
     elif found := _kernels.find("torch", str(x.device), dtype, loop, wait):
         kernel, run = found
     else:

@@ -29,7 +29,8 @@ _PROBLEM = "str task, SymInt size, str method, bool logarithmic, bool vectors"
 _library = torch.library.Library("diag2trid", "FRAGMENT")
 for _schema in "run(Tensor[] arrays", "pull_back(Tensor[] arrays, Tensor[] bars":
     _library.define(f"{_schema}, {_PROBLEM}) -> Tensor[]", tags=(torch.Tag.pt2_compliant_tag,))
-run, pull_back = torch.ops.diag2trid.run.default, torch.ops.diag2trid.pull_back.default
+run = torch.ops.diag2trid.run.default
+pull_back = torch.ops.diag2trid.pull_back.default
 
 
 class _Unrolled(TorchBackend):

@@ -12,7 +12,8 @@ from ..._types import Array, Arrays
 def solve(local: Callable[..., Arrays], check: bool, *arrays: Array) -> Arrays:
     """``local(*arrays)``, placed as the batch is. Only the check's flag takes a collective."""
     given = [x for x in arrays if isinstance(x, DTensor)]
-    mesh, batch = given[0].device_mesh, arrays[0].shape[:-1]
+    mesh = given[0].device_mesh
+    batch = arrays[0].shape[:-1]
     whole = [Replicate()] * mesh.ndim
     placements = [
         next((p for p in choices if isinstance(p, Shard) and p.dim < len(batch)), Replicate())

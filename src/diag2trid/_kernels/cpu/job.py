@@ -23,7 +23,8 @@ from .compiler.jit import (
     raise_to,
 )
 
-MOST_ARRAYS, MOST_PIPELINED = 20, 64
+MOST_ARRAYS = 20
+MOST_PIPELINED = 64
 
 THREADS, PROGRAM, BATCH, OPERANDS, ARRAYS = range(5)  # set by the caller
 STOP = ARRAYS + 2 * MOST_ARRAYS  # before it, an address and a length for each array

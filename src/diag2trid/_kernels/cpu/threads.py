@@ -25,7 +25,8 @@ _ZEROS = bytes(8 * layout.LENGTH)
 
 def run(program: Program, loop: Loop, operands: Arrays, most_threads: int | None) -> Arrays:
     """The results of a loop. ``most_threads`` defaults to ``OMP_NUM_THREADS``."""
-    batch, lengths = operands[0].shape[:-1], [x.shape[-1] for x in operands]
+    batch = operands[0].shape[:-1]
+    lengths = [x.shape[-1] for x in operands]
     dtype = np.int32 if type(loop) is Sort else operands[0].dtype
     results = tuple([np.empty((*batch, length), dtype) for length in loop.lengths(*lengths)])
     arrays = [x if x.flags.c_contiguous and x.flags.aligned else x.copy() for x in operands]

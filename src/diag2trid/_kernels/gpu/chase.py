@@ -20,8 +20,10 @@ from .annotations import Array, Arrays
 def _enter(START: tl.constexpr, measure: Array, shape: Arrays, first: Array) -> Arrays:
     """A tile's nodes, which of them exist, its end, its ticks; their own rows and carries."""
     live, j, batch, n, size = shape
-    m, last = first + j, tl.minimum(first + j.shape[1], n)
-    here, ticks = live & (m < n), (last - first + tl.minimum(last, size) - 1).to(tl.int32)
+    m = first + j
+    last = tl.minimum(first + j.shape[1], n)
+    here = live & (m < n)
+    ticks = (last - first + tl.minimum(last, size) - 1).to(tl.int32)
     own, carry = START(fields.load(measure + m * batch, n * batch, 3, here))
     return m, here, last, ticks, own, carry
 
@@ -42,13 +44,16 @@ def _sweep(
     """Take a tile of nodes past the rows at ``rows - back``, and leave them at ``rows``."""
     _live, j, batch, _n, size = shape
     m, here, last, ticks, own, carry = _enter(START, measure, shape, first)
-    row, behind = own, tl.broadcast_to(tl.maximum(j - 1, 0), here.shape)
+    row = own
+    behind = tl.broadcast_to(tl.maximum(j - 1, 0), here.shape)
     for tick in range(ticks):
         k = tick - j
         on = here & (k >= 0) & (k <= m) & (k < size)
-        reads, writes = on & (k < m), on
+        reads = on & (k < m)
+        writes = on
         if SHUFFLE:  # only the ends of the tile touch memory
-            reads, writes = reads & (j == 0), on & (m == last - 1)
+            reads = reads & (j == 0)
+            writes = on & (m == last - 1)
             if j.shape[1] > 1:
                 row = fields.gather(row, behind)
         source = rows + (k * batch - tl.where(j == 0, back, 0))
@@ -84,15 +89,19 @@ def _reverse(
     """Pull the rows' cotangents back through a recorded tile, and store its nodes' own."""
     _live, j, batch, n, size = shape
     m, here, last, ticks, own, start = _enter(START, measure, shape, first)
-    row_bar, carry_bar = fields.zeros_like(own), fields.zeros_like(start)
-    own_bar, ahead = row_bar, tl.broadcast_to(tl.minimum(j + 1, j.shape[1] - 1), here.shape)
+    row_bar = fields.zeros_like(own)
+    carry_bar = fields.zeros_like(start)
+    own_bar = row_bar
+    ahead = tl.broadcast_to(tl.minimum(j + 1, j.shape[1] - 1), here.shape)
     for ago in range(ticks):
         tick = ticks - 1 - ago
         k = tick - j
         on = here & (k >= 0) & (k <= m) & (k < size)
-        reads, writes = on, on
+        reads = on
+        writes = on
         if SHUFFLE:
-            reads, writes = on & (m == last - 1), on & (j == 0)
+            reads = on & (m == last - 1)
+            writes = on & (j == 0)
             if j.shape[1] > 1:
                 row_bar = fields.gather(row_bar, ahead)
         place = rows_bar + k * batch
@@ -174,7 +183,8 @@ def backward(
     finds them. Then each, last first, is run again onto a ``reel`` for each tile, and reversed.
     """
     i, shape = _tile(batch, n, size, LANES, WIDTH)
-    x, span = measure + i, tiles.to(tl.int64) * WIDTH
+    x = measure + i
+    span = tiles.to(tl.int64) * WIDTH
     slot = tl.arange(0, LANES)[:, None] * WIDTH + shape[1]
     tape = tapes + tl.program_id(0).to(tl.int64) * reel * tiles + slot
     segments = (n + span - 1) // span
@@ -187,9 +197,12 @@ def backward(
         rows = saved + i + (segments - 1 - ago) * state
         count = (tl.minimum(span, n - low) + WIDTH - 1) // WIDTH
         for tile in range(count):
-            own, top = tape + tile * reel, low + tile * WIDTH
+            own = tape + tile * reel
+            top = low + tile * WIDTH
             _sweep(START, ADVANCE, x, rows, 0, own, shape, top, SHUFFLE, True)
         for done in range(count):
-            own, top = tape + (count - 1 - done) * reel, low + (count - 1 - done) * WIDTH
-            bar, x_bar = rows_bar + i, measure_bar + i
+            own = tape + (count - 1 - done) * reel
+            top = low + (count - 1 - done) * WIDTH
+            bar = rows_bar + i
+            x_bar = measure_bar + i
             _reverse(START, ADJOINT, LEAVE, x, bar, x_bar, own, shape, top, SHUFFLE)

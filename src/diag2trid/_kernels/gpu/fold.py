@@ -109,17 +109,22 @@ def unfold(
     Each stores its points' states on a tape (n, fields, POINTS), and adds the cotangents of the
     rows to ``sums`` (fields, n) of its own. So they are added in one order, with no atomics.
     """
-    program, j = tl.program_id(0).to(tl.int64), tl.arange(0, POINTS)
-    matrix, slot = program // shares, len(bars) * POINTS
-    top, tape = matrix * n + 0 * j, tapes + program * n * slot + j
+    program = tl.program_id(0).to(tl.int64)
+    j = tl.arange(0, POINTS)
+    matrix = program // shares
+    slot = len(bars) * POINTS
+    top = matrix * n + 0 * j
+    tape = tapes + program * n * slot + j
     for first in range(program % shares * POINTS, m, shares.to(tl.int64) * POINTS):
-        i, live = matrix * m + first + j, first + j < m
+        i = matrix * m + first + j
+        live = first + j < m
         point = fields.load_each(points, i, live)
         state = START(point)
         for k in range(n):
             fields.store(tape + k * slot, POINTS, state, live)
             state = STEP(_row(rows, top, k, live), point, state)
-        bar, total = fields.load_each(bars, i, live), tl.zeros_like(point[0])
+        bar = fields.load_each(bars, i, live)
+        total = tl.zeros_like(point[0])
         for ago in range(n):
             back = n - 1 - ago
             old = fields.load(tape + back * slot, POINTS, len(bars), live)

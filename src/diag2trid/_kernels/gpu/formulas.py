@@ -42,7 +42,9 @@ def written(formula: Callable[..., Any], dtype: str, *groups: int) -> Any:
     """``formula(xp, limits, *tuples)`` as a function of the tuples, whose tensors are alike."""
     # The interpreter rounds the product of a fused multiply-add.
     xp = (Symbols if triton.knobs.runtime.interpret else FusedSymbols)(dtype)
-    listing, forms, body = record(formula, xp, groups), _FORMS | _BY_TYPE[dtype], ""
+    listing = record(formula, xp, groups)
+    forms = _FORMS | _BY_TYPE[dtype]
+    body = ""
     for line, (name, operands) in listing.lines.items():
         if name == "constant":
             value = f"tl.full(x0[0].shape, float('{float(operands[0])!r}'), tl.{dtype})"
@@ -83,7 +85,8 @@ def of_step(step: Step, dtype: str, backwards: bool) -> dict[str, Any]:
 @functools.cache
 def of_recurrence(recurrence: Recurrence, dtype: str, backwards: bool) -> dict[str, Any]:
     """Likewise for the kernels of `fold`. A row has its number last."""
-    fields, adjoint = len(recurrence.start), recurrence.adjoint
+    fields = len(recurrence.start)
+    adjoint = recurrence.adjoint
 
     def step(xp: Any, limits: Any, row: Arrays, *others: Arrays) -> Any:
         return [recurrence.step(xp, limits, row[-1], row[:-1], *others)]

@@ -51,7 +51,8 @@ def _cases(
         bars = (uniform(len(operands[0]), length) for length in lengths)
         return Adjoint(inner, len(operands)), (*operands, *bars)
 
-    random, inner = np.random.default_rng(0), loop.loop if isinstance(loop, Adjoint) else loop
+    random = np.random.default_rng(0)
+    inner = loop.loop if isinstance(loop, Adjoint) else loop
     if isinstance(inner, Chase):
         for tile in launch.tiles(warp):
             n = tile.width + 8

@@ -27,11 +27,14 @@ def _side_by_side(loop: Chase, *measure: Array) -> Arrays:
     size = loop.size
     tape = tape_of(loop.step, measure[0].dtype.name)
     own, carries = loop.start(NUMPY, *measure)
-    rows, moving = [_aligned(x) for x in own], [_aligned(x[::-1]) for x in carries]
+    rows = [_aligned(x) for x in own]
+    moving = [_aligned(x[::-1]) for x in carries]
     work = [_aligned(np.empty(size * lanes, kind)) for kind in tape.scratch]
     for tick in range(n + size - 1):
         low, high = window(tick, n, size)
-        top, first, count = low * lanes, (n - 1 - tick + low) * lanes, (high - low) * lanes
+        top = low * lanes
+        first = (n - 1 - tick + low) * lanes
+        count = (high - low) * lanes
         arrays = [x[top : top + count] for x in rows]
         arrays += [x[first : first + count] for x in moving]
         arrays += [*tape.constants, *[x[:count] for x in work]]

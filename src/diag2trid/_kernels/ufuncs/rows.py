@@ -35,7 +35,8 @@ _STEPS = _Steps(np)
 def fold(loop: Fold, *arrays: Array) -> Arrays:
     """See `Fold`. The arrays have one batch axis."""
     recurrence = loop.recurrence
-    rows, points = arrays[: recurrence.row], arrays[recurrence.row :]
+    rows = arrays[: recurrence.row]
+    points = arrays[recurrence.row :]
     batch, m = points[0].shape
     results = np.empty((len(recurrence.start), batch, m), points[0].dtype)
     for part in _parts(batch, m):
@@ -58,14 +59,17 @@ def search(loop: Search, *arrays: Array) -> Arrays:
 
 def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
     """Take Newton's steps, and count once at each distinct point that is still needed."""
-    limits, n = limits_like(NUMPY, a), a.shape[1]
+    limits = limits_like(NUMPY, a)
+    n = a.shape[1]
     columns = np.stack([a.T, b.T, others[0].T], axis=1)
     own, rank, low, high = (x.ravel() for x in others)
-    x, last = midpoint(NUMPY, limits, low, high), np.zeros_like(low)
+    x = midpoint(NUMPY, limits, low, high)
+    last = np.zeros_like(low)
     if n <= DENSE and (x < high).any():
         guess = _guess(a, b, others[0]).ravel()
         usable = (low < guess) & (guess < high) & off_zero(NUMPY, limits, guess)
-        x, last = np.where(usable, guess, x), np.where(usable, 16 * limits.eps, last)
+        x = np.where(usable, guess, x)
+        last = np.where(usable, 16 * limits.eps, last)
     state: Arrays = low, high, x, last, np.full_like(x, NEWTON_STEPS)
     places = np.arange(len(x))
     while True:
@@ -73,11 +77,13 @@ def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
         if not going.any():
             return
         places, rank, own, *rest = (y[going] for y in (places, rank, own, *state))
-        x, matrix = rest[2], places // n
+        x = rest[2]
+        matrix = places // n
         new = np.r_[
             True, (x[1:] != x[:-1]) | (own[1:] != own[:-1]) | (matrix[1:] != matrix[:-1])
         ]
-        matrix, sources = matrix[new], np.cumsum(new) - 1
+        matrix = matrix[new]
+        sources = np.cumsum(new) - 1
         table = (row.take(matrix, axis=1) for row in columns) if len(a) > 1 else columns[..., 0]
         *_, count, total = _run(COUNT, table, [x[new], own[new]])
         state = newton(NUMPY, limits, rank, Bracket(*rest), count[sources], total[sources])

@@ -57,20 +57,24 @@ class _Usual(Symbols):
 @functools.cache
 def tape_of(step: Step, dtype: str) -> Tape:
     """Give each line of the step a place, and use each place again after its last read."""
-    xp, fields = _Usual(dtype), step.row + step.carry
+    xp = _Usual(dtype)
+    fields = step.row + step.carry
     listing = record(lambda *x: (*step.advance(*x), xp.guards), xp, (step.row, step.carry))
-    lines, guards = listing.lines.items(), set(listing.results.pop())
+    lines = listing.lines.items()
+    guards = set(listing.results.pop())
     place = {i: x[0] * step.row + x[1] for i, (name, x) in lines if name == "input"}
     constants = {i: np.asarray(x[0], dtype) for i, (name, x) in lines if name == "constant"}
     work = {i: line for i, line in lines if i not in place and i not in constants}
     place |= {i: fields + k for k, i in enumerate(constants)}
-    first, cut = fields + len(constants), max(guards, default=-1)
+    first = fields + len(constants)
+    cut = max(guards, default=-1)
 
     targets = [(group * step.row + field, i) for group, field, i in listing.changes()]
     last_read = {x: i for i, (_, operands) in work.items() for x in operands}
     last_read |= dict.fromkeys([*guards, *(i for _, i in targets)], max(listing.lines) + 1)
     busy_until = {place[i]: last_read.get(i, -1) for i in place}
-    calls, scratch = [], list[Any]()
+    calls = []
+    scratch = list[Any]()
     for i, (name, operands) in work.items():
         kind = bool if name in _LOGICAL else xp.bits if name in _ON_BITS else dtype
         choices = [target for target, line in targets if line == i > cut]
@@ -89,7 +93,8 @@ def tape_of(step: Step, dtype: str) -> Tape:
             calls.append((np.positive, source, moves[k][0]))
             scratch.append(dtype)
     calls += [(np.positive, *move) for move in moves]
-    ready, count = [(f, itemgetter(*x)) for f, *x in calls], sum(i <= cut for i in work)
+    ready = [(f, itemgetter(*x)) for f, *x in calls]
+    count = sum(i <= cut for i in work)
     flags = [place[i] for i in guards]
     return Tape(ready[:count], flags, ready[count:], list(constants.values()), scratch)
 

@@ -17,11 +17,14 @@ class Register:
     """So many floats side by side. It has a method for each operation that LLVM lacks."""
 
     def __init__(self, builder: Any, real: Any, dtype: str, width: int) -> None:
-        self.builder, self.info, self.width = builder, np.finfo(dtype), width
+        self.builder = builder
+        self.info = np.finfo(dtype)
+        self.width = width
         self.type, self.bits, self.ints = (
             ir.VectorType(x, width) for x in (real, ir.IntType(self.info.bits), _INT)
         )
-        self.name, self.alignment = f"v{width}f{self.info.bits}", self.info.bits // 8
+        self.name = f"v{width}f{self.info.bits}"
+        self.alignment = self.info.bits // 8
 
     def first(self, count: Any) -> Any:
         """The mask for so many lanes."""
@@ -62,7 +65,8 @@ class Register:
         return self.builder.shuffle_vector(first, nothing, self.ints(None))
 
     def call(self, name: str, result: Any, *x: Any) -> Any:
-        module, name = self.builder.module, f"llvm.{name}"
+        module = self.builder.module
+        name = f"llvm.{name}"
         kind = ir.FunctionType(result, [y.type for y in x])
         return self.builder.call(module.globals.get(name) or ir.Function(module, kind, name), x)
 
@@ -80,7 +84,8 @@ class Register:
 
     def exponent(self, x: Any) -> Any:
         # Integers of 32 bits stand between the floats and the bits: AVX2 converts only those.
-        b, bound = self.builder, self.all(self.ints, -self.info.minexp)
+        b = self.builder
+        bound = self.all(self.ints, -self.info.minexp)
         e = b.sub(b.trunc(self._field(x), self.ints), bound)
         e = b.sitofp(b.select(b.icmp_signed("<", e, bound), e, bound), self.type)
         return b.select(b.fcmp_ordered(">", x, self.type(None)), e, self.type(None))
@@ -91,7 +96,8 @@ class Register:
         return self._power(b.sext(field, self.bits))
 
     def normalizer(self, x: Any) -> Any:
-        b, one = self.builder, self.all(self.bits, 1)
+        b = self.builder
+        one = self.all(self.bits, 1)
         field = b.sub(self.all(self.bits, 1 - 2 * self.info.minexp), self._field(x))
         power = self._power(b.select(b.icmp_signed(">", field, one), field, one))
         return b.select(b.fcmp_ordered(">", x, self.type(None)), power, self.constant(1))

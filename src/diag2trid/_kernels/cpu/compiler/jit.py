@@ -79,7 +79,8 @@ def c_function(name: str, function: Callable[[int], int]) -> int:
             elif not value.is_declaration:
                 value.linkage = "internal"
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_unrolling, tuning.loop_vectorization = False, True
+        tuning.loop_unrolling = False
+        tuning.loop_vectorization = True
         builder = binding.create_pass_builder(machine.target(), tuning)
         builder.getModulePassManager().run(module, builder)
         for other in module.functions:

@@ -52,7 +52,8 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
             for field in range(fields):
                 offset = builder.add(builder.mul(k, step), builder.mul(stride, _WORD(field)))
                 places[group, field] = builder.gep(pointer, [offset])
-        turn, whole = _Turn(register, listing, groups, places), _WORD(0)
+        turn = _Turn(register, listing, groups, places)
+        whole = _WORD(0)
         if not scalar:
             whole = builder.and_(lanes, _WORD(-register.width))
             with _counting(builder, _WORD(0), whole, register.width) as i:
@@ -66,7 +67,8 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
 @contextlib.contextmanager
 def _counting(builder: Any, start: Any, stop: Any, step: int) -> Iterator[Any]:
     """``for i in range(start, stop, step)``"""
-    before, (test, body, after) = builder.block, (builder.append_basic_block() for _ in "abc")
+    before = builder.block
+    test, body, after = (builder.append_basic_block() for _ in "abc")
     builder.branch(test)
     builder.position_at_end(test)
     i = builder.phi(_WORD)
@@ -98,7 +100,8 @@ class _Turn(NamedTuple):
             )
 
     def value(self, line: int, values: dict[int, Any], i: Any, mask: Any) -> Any:
-        register, (name, operands) = self.register, self.listing.lines[line]
+        register = self.register
+        name, operands = self.listing.lines[line]
         if line in values:
             return values[line]
         if name == "constant":

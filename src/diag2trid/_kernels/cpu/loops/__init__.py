@@ -53,7 +53,8 @@ def _entry(module: Any, dtype: Any) -> int:
     kernel = module.kernel
 
     def entry(address: int) -> int:
-        words, heap = pointer(address, np.int64), pointer(stack(), np.int64)
+        words = pointer(address, np.int64)
+        heap = pointer(stack(), np.int64)
         kernel(words, pointer(words[job.PROGRAM], np.int64), heap, dtype)
         job.release(heap)
         return 0

@@ -30,7 +30,8 @@ def program(loop: Chase, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n, length = array(job, 0, 0, dtype)[1], array(job, 3, 0, dtype)[1]
+    n = array(job, 0, 0, dtype)[1]
+    length = array(job, 3, 0, dtype)[1]
     size = length // program[ROW]
     block = scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype)
     measure = at(block, program[CARRY] * STRIDE)
@@ -43,7 +44,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         low, lanes = claim(job, most, job[BATCH])
         if not lanes:
             return
-        chase, first = Sweep(program, rows, size * lanes, size, lanes, block), 0
+        chase = Sweep(program, rows, size * lanes, size, lanes, block)
+        first = 0
         while first < n:
             last = min(first + CAPACITY // lanes, n)
             sweep.stage(job, dtype, low, lanes, first, last, measure)
@@ -72,15 +74,18 @@ def _pipeline(
         piece, lanes = claim(job, 1, job[BATCH] * blocks)
         if not lanes:
             return
-        i, first = piece // blocks, piece % blocks * PIPELINE_WIDTH
+        i = piece // blocks
+        first = piece % blocks * PIPELINE_WIDTH
         last = min(first + PIPELINE_WIDTH, n)
-        mine, ahead = PROGRESS + piece % MOST_PIPELINED, PROGRESS + (piece - 1) % MOST_PIPELINED
+        mine = PROGRESS + piece % MOST_PIPELINED
+        ahead = PROGRESS + (piece - 1) % MOST_PIPELINED
         if piece >= MOST_PIPELINED:  # the counter's last user must have finished
             _await(job, mine, (piece - MOST_PIPELINED + 1) << 32)
         chase = Sweep(program, array(job, 3, i, dtype)[0], size, size, lanes, block)
         sweep.stage(job, dtype, i, lanes, first, last, measure)
         sweep.load(chase, measure, STRIDE, first, last)
-        begin, final = first, sweep.end_tick(last, size)
+        begin = first
+        final = sweep.end_tick(last, size)
         while begin < final:
             end = min(begin + PIPELINE_TICKS, final)
             if first:

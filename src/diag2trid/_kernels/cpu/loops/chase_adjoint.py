@@ -40,22 +40,27 @@ def program(loop: Any, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n, length, fields = array(job, 0, 0, dtype)[1], array(job, 3, 0, dtype)[1], program[ROW]
+    n = array(job, 0, 0, dtype)[1]
+    length = array(job, 3, 0, dtype)[1]
+    fields = program[ROW]
     size, width = length // fields, 32  # nodes in a block
     while width * width < 4 * n and width < CAPACITY:
         width += 8
     most = lanes_for(job, min(TAPED_ROWS // n, CAPACITY // width))
-    blocks, carries = (n + width - 1) // width, program[CARRY] * STRIDE
+    blocks = (n + width - 1) // width
+    carries = program[CARRY] * STRIDE
     saved = scratch(job, heap, blocks * length * most, dtype)
     tape = scratch(job, heap, (fields + program[CARRY]) * width * size * most, dtype)
     bars = scratch(job, heap, fields * n * most, dtype)  # also of the rows that there are not
     block = scratch(job, heap, 2 * carries + 3 * STRIDE, dtype)
-    block_bar, measure = at(block, carries), at(block, 2 * carries)
+    block_bar = at(block, carries)
+    measure = at(block, 2 * carries)
     while True:
         low, lanes = claim(job, most, job[BATCH])
         if not lanes:
             return
-        state, plane = length * lanes, n * lanes
+        state = length * lanes
+        plane = n * lanes
         for j in range(1, blocks):
             chase = Sweep(program, at(saved, j * state), size * lanes, size, lanes, block)
             copy(at(chase.rows, -state), chase.rows, state)
@@ -70,14 +75,16 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             if look(job, STOP):
                 return
             j = blocks - 1 - ago
-            first, last = j * width, min((j + 1) * width, n)
+            first = j * width
+            last = min((j + 1) * width, n)
             chase = Sweep(program, at(saved, j * state), size * lanes, size, lanes, block)
             sweep.stage(job, dtype, low, lanes, first, last, measure)
             sweep.load(chase, measure, STRIDE, first, last)
             fill(block_bar, 0.0, carries)
             _there_and_back(chase, first, last, tape, bars, plane, block_bar)
 
-            top, own = at(block_bar, (last - 1 - first) * lanes), at(bars, first * lanes)
+            top = at(block_bar, (last - 1 - first) * lanes)
+            own = at(bars, first * lanes)
             tables = (measure, STRIDE, lanes), (own, plane, lanes), (top, STRIDE, -lanes)
             run(program[LEAVE], last - first, lanes, tables)
             for field in range(2):
@@ -96,7 +103,8 @@ def _there_and_back(
     block_bar: Pointer,
 ) -> None:
     """Run a loaded block onto the tape, and pull the cotangents back through it."""
-    program, end = chase.program, sweep.end_tick(last, chase.size)
+    program = chase.program
+    end = sweep.end_tick(last, chase.size)
     fields = program[ROW] + program[CARRY]
     for tick in range(first, end):
         count, top, offset = sweep.locate(chase, tick, first, last)
@@ -107,5 +115,6 @@ def _there_and_back(
     for ago in range(end - first):
         count, top, offset = sweep.locate(chase, end - 1 - ago, first, last)
         tape = at(tape, -fields * count)
-        rows, carries = (at(bars, top), plane, 0), (at(block_bar, offset), STRIDE, 0)
+        rows = at(bars, top), plane, 0
+        carries = at(block_bar, offset), STRIDE, 0
         run(program[REVERSE], 1, count, (rows, carries, (tape, count, 0)))

@@ -75,16 +75,21 @@ def run_rows(program: Pointer, rows: Pointer, n: int, block: Pointer, lanes: int
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    across, point, fields = program[ROW], program[POINT], program[STATE]
-    n, m = array(job, 0, 0, dtype)[1], array(job, across, 0, dtype)[1]
-    rows, parts = scratch(job, heap, (across + 1) * n, dtype), (m + WIDTH - 1) // WIDTH
+    across = program[ROW]
+    point = program[POINT]
+    fields = program[STATE]
+    n = array(job, 0, 0, dtype)[1]
+    m = array(job, across, 0, dtype)[1]
+    rows = scratch(job, heap, (across + 1) * n, dtype)
+    parts = (m + WIDTH - 1) // WIDTH
     block = scratch(job, heap, (point + fields) * STRIDE, dtype)
     while True:
         first, count = claim(job, 1 + 4 * WIDTH // m, job[BATCH] * parts)
         if not count:
             return
         for piece in range(first, first + count):
-            matrix, low = piece // parts, piece % parts * WIDTH
+            matrix = piece // parts
+            low = piece % parts * WIDTH
             used = min(WIDTH, m - low)
             load_rows(job, dtype, matrix, across, rows)
             load(job, dtype, across, point, matrix, low, used, block)

@@ -11,7 +11,8 @@ from .fold import POINT, ROW, STATE, STRIDE
 
 TAPED = 32  # points in a block, whose states are stored at every row
 
-RECORD, REVERSE = fold.REST, fold.REST + 1
+RECORD = fold.REST
+REVERSE = fold.REST + 1
 
 
 def program(loop: Any, dtype: str) -> list[int]:
@@ -37,15 +38,22 @@ def program(loop: Any, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    across, point, fields = program[ROW], program[POINT], program[STATE]
-    n, m = array(job, 0, 0, dtype)[1], array(job, across, 0, dtype)[1]
-    rows, results = scratch(job, heap, (across + 1) * n, dtype), across + point + fields
+    across = program[ROW]
+    point = program[POINT]
+    fields = program[STATE]
+    n = array(job, 0, 0, dtype)[1]
+    m = array(job, across, 0, dtype)[1]
+    rows = scratch(job, heap, (across + 1) * n, dtype)
+    results = across + point + fields
     block = scratch(job, heap, (point + fields + 1) * STRIDE, dtype)
     taped, summed = fields * TAPED, across * TAPED  # for each row
-    tape, sums = scratch(job, heap, n * taped, dtype), scratch(job, heap, n * summed, dtype)
+    tape = scratch(job, heap, n * taped, dtype)
+    sums = scratch(job, heap, n * summed, dtype)
     # The state's cotangent takes its place, and that of the point's first number follows.
-    states, x_bar = at(block, point * STRIDE), at(block, (point + fields) * STRIDE)
-    points, state = (block, STRIDE, 0), (states, STRIDE, 0)
+    states = at(block, point * STRIDE)
+    x_bar = at(block, (point + fields) * STRIDE)
+    points = block, STRIDE, 0
+    state = states, STRIDE, 0
     forwards = state, (tape, TAPED, taped), points, (rows, n, 1)
     backwards = (
         state,

@@ -49,7 +49,8 @@ class Passes:
     """What `measure` does, for one entry, the entry next to it, and their spectrum."""
 
     def __init__(self, loop: Reduce) -> None:
-        self.loop, self.kind = loop, loop.kind
+        self.loop = loop
+        self.kind = loop.kind
 
     def begin(self, xp: Any, x: Entry, other: Entry, whole: Whole) -> Any:
         return x, Whole(whole.size)
@@ -77,7 +78,8 @@ class Passes:
         span = xp.full_like(x.node, limits_of(xp, x.node).large)
         if weighted := self.kind != EQUAL:
             span = measure.root_ratio(xp, self.kind, whole.lightest, whole.heaviest, span)
-        shifts, support = self.loop.step.shifts, whole.support * whole.valid
+        shifts = self.loop.step.shifts
+        support = whole.support * whole.valid
         height, shift, scale = measure.frame(xp, span, whole.low, whole.high, weighted, shifts)
         wide = xp.astype(measure.too_wide(xp, self.kind, span), xp.dtype)
         scale = nan_unless(xp, support > 0, scale)
@@ -124,10 +126,8 @@ _PASSES = [name for name in vars(Passes) if not name.startswith("_")]
 WEIGHTED, RESTORE, BEGIN, TALLY, EXTENT, FRAME, PRESENCE, ABSORB, ENQUEUE, RESCALE, PLACE = (
     range(sweep.REST, sweep.REST + 2 + len(_PASSES))
 )
-FIELDS, (WEIGHT, ORIGIN, KEY) = (
-    len(Entry._fields),
-    map(Entry._fields.index, ["weight", "origin", "counted"]),
-)
+FIELDS = len(Entry._fields)
+WEIGHT, ORIGIN, KEY = map(Entry._fields.index, ["weight", "origin", "counted"])
 WHOLE = len(Whole._fields) * LANES
 SUPPORT, HEAVIEST, WIDE = (
     Whole._fields.index(x) * LANES for x in ("support", "heaviest", "wide")
@@ -168,7 +168,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     stride = (n + 1) * most + 16  # there is room for an entry after the last
     x = scratch(job, heap, FIELDS * stride, dtype)
     spare = scratch(job, heap, max(program[ROW], 3) * stride, dtype)
-    whole, places = scratch(job, heap, WHOLE, dtype), sort.workspace(job, heap, n, most)
+    whole = scratch(job, heap, WHOLE, dtype)
+    places = sort.workspace(job, heap, n, most)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
     while True:
         low, lanes = claim(job, most, job[BATCH])
@@ -199,7 +200,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
                 lanes,
                 tables,
             )
-        regular, valid = True, array(job, 4, low, dtype)[0]
+        regular = True
+        valid = array(job, 4, low, dtype)[0]
         for lane in range(lanes):
             regular &= (whole[SUPPORT + lane] == n) & (whole[WIDE + lane] == 0)
             valid[lane] = whole[SUPPORT + lane] >= size
@@ -207,7 +209,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             _merge(program, x, spare, stride, whole, places, n, lanes)
         run(program[PLACE], n, lanes, tables)
 
-        chase, first = Sweep(program, spare, stride, size, lanes, block), 0
+        chase = Sweep(program, spare, stride, size, lanes, block)
+        first = 0
         if wanted:
             copy(at(x, ORIGIN * stride), array(job, 6, low, dtype)[0], n)
             U = array(job, 5, low, dtype)[0]
@@ -234,12 +237,15 @@ def _merge(
     lanes: int,
 ) -> None:
     """What only spectra that are not regular need."""
-    count, wholes, reach = n * lanes, (whole, LANES, 0), 1
+    count = n * lanes
+    wholes = whole, LANES, 0
+    reach = 1
     tables = (x, stride, lanes), wholes, (at(x, lanes), stride, lanes)
     run(program[PRESENCE], n, lanes, tables)
     while _repeats(x, count, reach * lanes):
         # Last first, so that each finds the one before it as it was.
-        last, before = at(x, count - lanes), at(x, count - lanes - reach * lanes)
+        last = at(x, count - lanes)
+        before = at(x, count - lanes - reach * lanes)
         backwards = (last, stride, -lanes), wholes, (before, stride, -lanes)
         run(program[ABSORB], n - reach, lanes, backwards)
         reach *= 2

@@ -25,7 +25,8 @@ from ..job import BATCH, STOP, array, claim, scratch
 from . import fold
 from .fold import STRIDE, WIDTH
 
-BEGIN, ADVANCE = fold.REST, fold.REST + 1
+BEGIN = fold.REST
+ADVANCE = fold.REST + 1
 
 # The fields for each eigenvalue sought. `newton` calls those from LOW to LEFT a search.
 OWN, RANK, LOW, HIGH, X, LAST, LEFT, PLACE, COUNTED, TOTAL, END = range(0, 11 * STRIDE, STRIDE)
@@ -45,15 +46,19 @@ def program(loop: Search, dtype: str) -> list[int]:
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n = array(job, 0, 0, dtype)[1]
-    rows, parts = scratch(job, heap, 4 * n, dtype), (n + WIDTH - 1) // WIDTH
+    rows = scratch(job, heap, 4 * n, dtype)
+    parts = (n + WIDTH - 1) // WIDTH
     sought = scratch(job, heap, END + 6 * STRIDE, dtype)
-    block, sources = at(sought, END), scratch(job, heap, WIDTH, np.int32)
+    block = at(sought, END)
+    sources = scratch(job, heap, WIDTH, np.int32)
     while True:
         piece, count = claim(job, 1, job[BATCH] * parts)
         if not count:
             return
-        matrix, first = piece // parts, piece % parts * WIDTH
-        active, found = min(WIDTH, n - first), at(array(job, 6, matrix, dtype)[0], first)
+        matrix = piece // parts
+        first = piece % parts * WIDTH
+        active = min(WIDTH, n - first)
+        found = at(array(job, 6, matrix, dtype)[0], first)
         fold.load_rows(job, dtype, matrix, 3, rows)
         fold.load(job, dtype, 2, 4, matrix, first, active, sought)
         for i in range(active):
@@ -67,7 +72,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
                 break
             last = 0
             for i in range(active):  # each distinct point once
-                x, own = sought[X + i], sought[OWN + i]
+                x = sought[X + i]
+                own = sought[OWN + i]
                 last += (i > 0) & ((x != sought[X + i - 1]) | (own != sought[OWN + i - 1]))
                 block[last], block[STRIDE + last], sources[i] = x, own, last
             fold.run_rows(program, rows, n, block, last + 1)
@@ -85,9 +91,12 @@ def _survey(
 
     That takes the place of the first cuts, which would leave most lanes idle.
     """
-    low, high, points = BOUND, -BOUND, min(2 * active, WIDTH)
+    low = BOUND
+    high = -BOUND
+    points = min(2 * active, WIDTH)
     for k in range(n):
-        low, high = min(low, rows[k] - 2 * rows[n + k]), max(high, rows[k] + 2 * rows[n + k])
+        low = min(low, rows[k] - 2 * rows[n + k])
+        high = max(high, rows[k] + 2 * rows[n + k])
     for i in range(points):  # it is uneven, so that no point is likely to be next to zero
         block[i], block[STRIDE + i] = low + (high - low) * (i + 0.618) / points, sought[OWN]
     fold.run_rows(program, rows, n, block, points)

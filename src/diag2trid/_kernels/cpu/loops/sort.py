@@ -31,9 +31,11 @@ def program(loop: Sort, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    keys, n = job[OPERANDS], array(job, 0, 0, dtype)[1]
+    keys = job[OPERANDS]
+    n = array(job, 0, 0, dtype)[1]
     most = lanes_for(job, LANES if n <= LONG else 1)
-    x, places = scratch(job, heap, keys * n * most, dtype), workspace(job, heap, n, most)
+    x = scratch(job, heap, keys * n * most, dtype)
+    places = workspace(job, heap, n, most)
     while True:
         low, lanes = claim(job, most, job[BATCH])
         if not lanes:
@@ -57,7 +59,8 @@ def workspace(job: Pointer, heap: Pointer, n: int, lanes: int) -> Pointer:
 def order(x: Pointer, keys: int, stride: int, n: int, lanes: int, places: Pointer) -> None:
     """For each flat place, find the one that its entry comes from. The keys are fields of x."""
     size = n * lanes
-    tied, network = at(places, size), lanes >= FEW_LANES and n <= LONG
+    tied = at(places, size)
+    network = lanes >= FEW_LANES and n <= LONG
     if network:
         _by_leading_bits(x, size, lanes, places, tied)
     for lane in range(lanes):
@@ -86,9 +89,11 @@ def _by_leading_bits(key: Pointer, size: int, lanes: int, x: Pointer, tied: Poin
                 # First fold each block, whose halves are in order. Then halve the reach.
                 other = k ^ (2 * half - 1 if reach == half else reach)
                 if other < k:
-                    low, high = at(x, other * lanes), at(x, k * lanes)
+                    low = at(x, other * lanes)
+                    high = at(x, k * lanes)
                     for i in range(lanes):
-                        y, z = low[i], high[i]
+                        y = low[i]
+                        z = high[i]
                         low[i], high[i] = min(y, z), max(y, z)
             reach >>= 1
         half *= 2
@@ -111,17 +116,20 @@ def _ordinal(x: float) -> int:
 @part
 def _radix_sort(x: Pointer, keys: int, stride: int, n: int, places: Pointer) -> None:
     """Sort n places where they lie. The rest of the `workspace` follows them."""
-    tagged, counts = at(places, n), at(places, 2 * n)
+    tagged = at(places, n)
+    counts = at(places, 2 * n)
     for k in range(n):
         places[k] |= _ordinal(x[places[k]]) & ~LONG_PLACE
-    source, target = places, tagged
+    source = places
+    target = tagged
     for shift in range(PLACE_BITS, 64, DIGIT):
         _distribute(source, target, n, shift, counts)
         source, target = target, source
 
     start = 0
     while start < n:
-        end, in_order = start + 1, True
+        end = start + 1
+        in_order = True
         places[start] = tagged[start] & LONG_PLACE
         while end < n and tagged[end] | LONG_PLACE == tagged[start] | LONG_PLACE:
             places[end] = tagged[end] & LONG_PLACE
@@ -161,14 +169,17 @@ def _merge_sort(
     while width < n:
         start = 0
         while start < n:
-            middle, end = min(start + width, n), min(start + 2 * width, n)
-            i, j = start, middle
+            middle = min(start + width, n)
+            end = min(start + 2 * width, n)
+            i = start
+            j = middle
             for k in range(start, end):
                 second = i == middle
                 if i < middle and j < end:
                     second = _precedes(x, keys, stride, source[j], source[i])
                 target[k] = source[j if second else i]
-                i, j = i + 1 - second, j + second
+                i = i + 1 - second
+                j = j + second
             start = end
         source, target, width = target, source, 2 * width
     return source
@@ -179,5 +190,6 @@ def _precedes(x: Pointer, keys: int, stride: int, i: int, j: int) -> bool:
     for _ in range(keys - 1):
         if x[i] != x[j]:
             break
-        i, j = i + stride, j + stride
+        i = i + stride
+        j = j + stride
     return bool(x[i] < x[j])

@@ -56,8 +56,10 @@ def stage(
 @part
 def load(sweep: Sweep, measure: Pointer, stride: int, first: int, last: int) -> None:
     """Start nodes first..last−1 and their own rows. ``measure`` points to the first."""
-    program, lanes = sweep.program, sweep.lanes
-    given, own = (measure, stride, lanes), (at(sweep.rows, first * lanes), sweep.stride, 0)
+    program = sweep.program
+    lanes = sweep.lanes
+    given = measure, stride, lanes
+    own = at(sweep.rows, first * lanes), sweep.stride, 0
     run(program[OWN], 1, max(min(last, sweep.size) - first, 0) * lanes, (own, given))
     top = at(sweep.block, (last - 1 - first) * lanes)
     run(program[ENTER], last - first, lanes, ((top, STRIDE, -lanes), given))
@@ -72,7 +74,8 @@ def end_tick(last: int, size: int) -> int:
 @part
 def locate(sweep: Sweep, tick: int, first: int, last: int) -> tuple[int, int, int]:
     """A tick of nodes first..last−1: its steps, its start in the rows and that in the block."""
-    low, lanes = max(0, tick - last + 1), sweep.lanes
+    low = max(0, tick - last + 1)
+    lanes = sweep.lanes
     high = min(tick >> 1, min(tick - first, sweep.size - 1)) + 1
     return (high - low) * lanes, low * lanes, (last - 1 - tick + low) * lanes
 
@@ -84,7 +87,8 @@ def run_ticks(job: Pointer, sweep: Sweep, begin: int, end: int, first: int, last
         if look(job, STOP):
             return
         count, top, offset = locate(sweep, tick, first, last)
-        rows, carries = at(sweep.rows, top), at(sweep.block, offset)
+        rows = at(sweep.rows, top)
+        carries = at(sweep.block, offset)
         run(sweep.program[TICK], 1, count, ((rows, sweep.stride, 0), (carries, STRIDE, 0)))
 
 

@@ -35,8 +35,10 @@ def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n, block = array(job, 0, 0, dtype)[1], scratch(job, heap, program[CARRY] * STRIDE, dtype)
-    measure, notes = scratch(job, heap, 3 * n, dtype), scratch(job, heap, 4 * n, dtype)
+    n = array(job, 0, 0, dtype)[1]
+    block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
+    measure = scratch(job, heap, 3 * n, dtype)
+    notes = scratch(job, heap, 4 * n, dtype)
     while True:
         i, lanes = claim(job, 1, job[BATCH])
         if not lanes:
@@ -63,7 +65,8 @@ def accumulate(
     The notes are the cosine, the sine and the flag of each row, and then the moving vector.
     """
     n = chase.size
-    moving, noted = at(notes, 3 * n), (notes, n, 1)
+    moving = at(notes, 3 * n)
+    noted = notes, n, 1
     for m in range(n):
         if look(job, STOP):
             return
@@ -71,6 +74,7 @@ def accumulate(
         fill(at(U, m * n), 0.0, n)
         fill(moving, 0.0, n)
         notes[2 * n + m] = moving[m] = 1
-        rows, carry = (chase.rows, chase.stride, 1), (chase.block, STRIDE, 0)
+        rows = chase.rows, chase.stride, 1
+        carry = chase.block, STRIDE, 0
         run(formulas[WALK], m + 1, 1, (rows, carry, noted))
         run(formulas[ROTATE], m + 1, m + 1, ((U, 0, n), (moving, 0, 0), noted))

@@ -86,7 +86,8 @@ def _attributes(key: int, wanted: int) -> dict[str, Any]:
 def _lower(key: int, loop: Loop, context: Any, *operands: Any) -> Any:
     *batch, _ = context.avals_in[0].shape
     lengths = [x.shape[-1] for x in (*context.avals_in, *context.avals_out)]
-    problems, given = math.prod(batch), lengths[: len(operands)]
+    problems = math.prod(batch)
+    given = lengths[: len(operands)]
     wanted = threads.wanted(loop, problems, given, problems * steps(loop, given), None)
     attributes = _attributes(key, wanted)
     extra = _partitioning(batch, lengths, len(operands))
@@ -99,7 +100,8 @@ def _partitioning(batch: list[int], lengths: list[int], operands: int) -> dict[s
     """Tell both of XLA's partitioners that all axes but the last may be split."""
     sizes = [*batch, *lengths]
     names = [chr(ord("i") + k) if k < 18 else f"z_{k - 17}" for k in range(len(sizes))]
-    shared, own = names[: len(batch)], names[len(batch) :]
+    shared = names[: len(batch)]
+    own = names[len(batch) :]
     axes = [f"[{', '.join([*shared, name])}]" for name in own]
     factors = ", ".join(f"{name}={size}" for name, size in zip(names, sizes, strict=True))
     rule = (

@@ -53,8 +53,11 @@ ATTRIBUTES = "program", "threads"  # XLA passes them in this order, the alphabet
 ENTERED, LEFT, HOLDERS, WORDS = range(layout.LENGTH, layout.LENGTH + 4)
 CLOSED = 1 << 32
 
-_FRAME_SIZE, _BUFFER_SIZE, _API_SIZE = CALL_FRAME.itemsize, BUFFER.itemsize, API.itemsize
-_METADATA_SIZE, _ERROR_SIZE = METADATA.itemsize, ERROR_CREATE.itemsize
+_FRAME_SIZE = CALL_FRAME.itemsize
+_BUFFER_SIZE = BUFFER.itemsize
+_API_SIZE = API.itemsize
+_METADATA_SIZE = METADATA.itemsize
+_ERROR_SIZE = ERROR_CREATE.itemsize
 _DESTROY_SIZE, _SCHEDULE_SIZE, _COUNT_SIZE = (
     x.itemsize for x in (ERROR_DESTROY, SCHEDULE, NUM_THREADS)
 )
@@ -95,7 +98,9 @@ def _struct(_: Any, address: Any, dtype: Any) -> Any:
 def _error(frame: Any, message: Any, code: int) -> int:
     address = stack()
     args = _struct(address, ERROR_CREATE)
-    args.struct_size, args.message, args.errc = _ERROR_SIZE, message.ctypes.data, code
+    args.struct_size = _ERROR_SIZE
+    args.message = message.ctypes.data
+    args.errc = code
     return int(call(_struct(frame.api, API).XLA_FFI_Error_Create, address))
 
 
@@ -106,7 +111,8 @@ def _succeeds(frame: Any, function: int, argument: int) -> bool:
     if error:
         address = stack()
         args = _struct(address, ERROR_DESTROY)
-        args.struct_size, args.error = _DESTROY_SIZE, error
+        args.struct_size = _DESTROY_SIZE
+        args.error = error
         call(_struct(frame.api, API).XLA_FFI_Error_Destroy, address)
     return not error
 
@@ -114,7 +120,8 @@ def _succeeds(frame: Any, function: int, argument: int) -> bool:
 @part
 def _describe(frame: Any, job: Pointer) -> bool:
     """Fill the job from the call frame. False if anything is not as expected."""
-    operands, arrays = frame.args.size, frame.args.size + frame.rets.size
+    operands = frame.args.size
+    arrays = frame.args.size + frame.rets.size
     if frame.attrs.size != len(ATTRIBUTES) or arrays > layout.MOST_ARRAYS:
         return False
     for i, place in enumerate((layout.PROGRAM, layout.THREADS)):
@@ -129,7 +136,8 @@ def _describe(frame: Any, job: Pointer) -> bool:
         buffer = _struct(_words(listed)[0], BUFFER)
         if buffer.struct_size < _BUFFER_SIZE or buffer.rank < 1:
             return False
-        dims, batch = _words(buffer.dims), 1
+        dims = _words(buffer.dims)
+        batch = 1
         for axis in range(buffer.rank - 1):
             batch *= dims[axis]
         if i and batch != job[layout.BATCH]:
@@ -139,7 +147,8 @@ def _describe(frame: Any, job: Pointer) -> bool:
             buffer.data,
             dims[buffer.rank - 1],
         )
-    table, i = _words(_table()), 1
+    table = _words(_table())
+    i = 1
     while table[i] and table[i] != job[layout.PROGRAM]:
         i += 2
     job[layout.PROGRAM] = table[i + 1]
@@ -149,17 +158,19 @@ def _describe(frame: Any, job: Pointer) -> bool:
 @part
 def _recruit(frame: Any, job: Pointer, address: int) -> None:
     """Ask XLA's pool for as many helpers as are wanted and as it has other threads."""
-    api, room, count = _struct(frame.api, API), stack(), stack()
+    api = _struct(frame.api, API)
+    room = stack()
+    count = stack()
     asked = _struct(room, NUM_THREADS)
-    asked.struct_size, asked.ctx, asked.num_threads = _COUNT_SIZE, frame.ctx, count
+    asked.struct_size = _COUNT_SIZE
+    asked.ctx = frame.ctx
+    asked.num_threads = count
     _succeeds(frame, api.XLA_FFI_ThreadPool_NumThreads, room)
     job[layout.THREADS] = max(1, min(job[layout.THREADS], _words(count)[0]))
     task = _struct(room, SCHEDULE)
-    task.struct_size, task.task, task.data = (
-        _SCHEDULE_SIZE,
-        _words(_table())[0],
-        address,
-    )
+    task.struct_size = _SCHEDULE_SIZE
+    task.task = _words(_table())[0]
+    task.data = address
     for _ in range(job[layout.THREADS] - 1):
         add(job, HOLDERS, 1)
         if not _succeeds(frame, api.XLA_FFI_ThreadPool_Schedule, room):
@@ -188,7 +199,8 @@ def _handle(call_frame: int) -> int:
         metadata = _struct(_struct(start, METADATA_EXTENSION).metadata, METADATA)
         if metadata.struct_size >= _METADATA_SIZE:  # XLA asks this when a handler is registered
             version = metadata.api_version
-            version.major_version, version.minor_version = structs.MAJOR, structs.OLDEST_MINOR
+            version.major_version = structs.MAJOR
+            version.minor_version = structs.OLDEST_MINOR
         return 0
     if frame.struct_size < _FRAME_SIZE or _struct(frame.api, API).struct_size < _API_SIZE:
         return _error(frame, _UNFIT, structs.FAILED_PRECONDITION)

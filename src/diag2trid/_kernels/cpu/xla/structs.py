@@ -10,11 +10,14 @@ import numpy as np
 
 # The version of the interface. A later minor one may only add fields at the ends of structs.
 # The handler checks their sizes, and a trial call checks the rest.
-MAJOR, OLDEST_MINOR = 0, 1
+MAJOR = 0
+OLDEST_MINOR = 1
 
 # Values of its enumerations
-EXTENSION_METADATA, ATTRIBUTE_SCALAR = 1, 3
-RESOURCE_EXHAUSTED, FAILED_PRECONDITION = 8, 9
+EXTENSION_METADATA = 1
+ATTRIBUTE_SCALAR = 3
+RESOURCE_EXHAUSTED = 8
+FAILED_PRECONDITION = 9
 
 STRUCTS: dict[str, np.dtype[Any]] = {}  # by their names in the header, after XLA_FFI_
 
@@ -24,7 +27,8 @@ def _struct(title: str, /, **fields: Any) -> np.dtype[Any]:
     return STRUCTS[title]
 
 
-WORD, INT = np.int64, np.int32
+WORD = np.int64
+INT = np.int32
 _HEAD = {"struct_size": WORD, "extension_start": WORD}
 
 VERSION = _struct("Api_Version", **_HEAD, major_version=INT, minor_version=INT)
