@@ -70,3 +70,9 @@ def test_a_program_saved_by_the_third_release(lib):
     torch.testing.assert_close(tuple(found), expected, rtol=0, atol=1e-13)
     assert_close(lib.numpy(torch.linalg.eigvalsh(found[0])), [1, 3, 6], 30)
     assert [y.tolist() for y in found[3:5]] == [[3, 3], [0]]
+
+
+def test_a_program_saved_with_funm_column(lib):
+    """It gives the first column of the square of the matrix with the bands x and x[1:]."""
+    program = torch.export.load(Path(__file__).parents[1] / "stored/program_v4.pt2").module()
+    assert_close(lib.numpy(program(lib.array([1, 3, 6]))), [10, 12, 18], 100)

@@ -82,7 +82,7 @@ def test_a_terminal_is_told_of_a_long_wait(monkeypatch, capsys, terminal):
     monkeypatch.setattr(compiling, "_patience", 0)
     monkeypatch.setattr(compiling.sys.stderr, "isatty", lambda: terminal)
     for _ in range(2):
-        assert compiling.aside(lambda: time.sleep(0.3) or 7, "Numba") == 7
+        assert compiling.on_own_thread(lambda: time.sleep(0.3) or 7, "Numba") == 7
     assert capsys.readouterr().err.count("compiling") == terminal
 
 

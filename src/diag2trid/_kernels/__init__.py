@@ -112,7 +112,7 @@ def _prepare(kernel: Kernel, loop: Loop, dtype: str, device: str, forced: bool) 
 
     if compiling.inside_numba():  # only a forced kernel gets here, which has no fall-back
         return work()
-    outcome = compiling.aside(work, kernel.title.partition(",")[0])
+    outcome = compiling.on_own_thread(work, kernel.title.partition(",")[0])
     if not isinstance(outcome, Exception):  # a compiler that does not fit fails in many ways
         return outcome
     if forced or "MemoryError" in type(outcome).__name__ or "out of memory" in str(outcome):

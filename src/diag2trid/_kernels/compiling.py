@@ -33,7 +33,7 @@ def inside_numba() -> bool:
     return lock is not None and bool(lock.is_locked())
 
 
-def aside(work: Callable[[], Any], title: str) -> Any:
+def on_own_thread(work: Callable[[], Any], title: str) -> Any:
     """What ``work()`` returns, or the exception that it raises. One runs at a time."""
     global _patience
     outcome = []

@@ -1,4 +1,4 @@
-"""Numbers of twice the precision, each the unevaluated sum of two floats (Dekker's).
+"""Numbers of twice the precision, each the unevaluated sum of two floats (Dekker, 1971).
 
 A formula that is written for floats runs on them as it stands, with `PairNamespace` for its
 ``xp``. The error of an operation is about ε² of its operands.

@@ -76,7 +76,17 @@ def adjoint(
 
 
 def start_adjoint(row_bar: Arrays, carry_bar: Arrays) -> Arrays:
-    return carry_bar[1], carry_bar[0]
+    f_bar, d_bar, _, _ = carry_bar
+    return d_bar, f_bar
 
 
-BIDIAGONAL = Step(2, 4, start, advance, finish, adjoint, start_adjoint, shifts=False)
+BIDIAGONAL = Step(
+    row=2,
+    carry=4,
+    start=start,
+    advance=advance,
+    finish=finish,
+    adjoint=adjoint,
+    start_adjoint=start_adjoint,
+    shifts=False,
+)

@@ -1,4 +1,4 @@
-"""The O(n²) reduction: Rutishauser's chase, after Gragg and Harrod.
+"""The O(n²) reduction: Rutishauser's chase, after Gragg and Harrod (1984).
 
 The matrix is bordered by a row whose one entry, b₀, is the root of the total weight. A node
 enters at the border, and at every row one plane rotation restores the tridiagonal form.
@@ -6,6 +6,9 @@ enters at the border, and at every row one plane rotation restores the tridiagon
 A row is (a, b): a diagonal entry and the off-diagonal entry above it. A carry is
 (node, p, c, s, d): the bulge p, the last rotation's cosine and sine, and the diagonal entry d
 that moves down with the node.
+
+Our own parts are the form of the new diagonal entries, the guards against underflow, and the
+adjoint.
 """
 
 from ..._types import Array, Arrays
@@ -96,7 +99,23 @@ def adjoint(
 
 
 def start_adjoint(row_bar: Arrays, carry_bar: Arrays) -> Arrays:
-    return row_bar[0] + carry_bar[0] + carry_bar[4], carry_bar[1]
+    a_bar, _ = row_bar
+    node_bar, p_bar, _, _, d_bar = carry_bar
+    return a_bar + node_bar + d_bar, p_bar
 
 
-GIVENS = Step(2, 5, start, advance, finish, adjoint, start_adjoint, lambda carry: carry[2:4])
+def last_rotation(carry: Arrays) -> Arrays:
+    _, _, c, s, _ = carry
+    return c, s
+
+
+GIVENS = Step(
+    row=2,
+    carry=5,
+    start=start,
+    advance=advance,
+    finish=finish,
+    adjoint=adjoint,
+    start_adjoint=start_adjoint,
+    rotation=last_rotation,
+)

@@ -1,8 +1,12 @@
 """From eigenvalues and weights to the discrete measure that the reductions start from.
 
-`sort` and `arrange` are a few passes over a spectrum. What a pass does to each entry is a
-function of its own, which the CPU kernel runs too. With equal weights, ``weights`` is a
-stand-in that is never read.
+1. `sort` orders each spectrum, and counts its distinct nodes of positive weight.
+2. `arrange` merges repeats, shifts and scales, and chooses the order of insertion.
+
+The order, the merging and the scaling are our own. What a pass does to each entry is a function
+of its own, which the CPU kernel runs too. The *amplitude* of a node is the root of its weight.
+With ``kind == EQUAL`` there are no weights, and the nodes are passed in their place and never
+read.
 """
 
 import functools
@@ -27,6 +31,21 @@ from ..core.scaling import limits_of, nan_unless, shift_and_scale
 EQUAL, LINEAR, LOGARITHMIC = range(3)  # how the weights are given
 
 
+# The least ratio of two amplitudes that go in by modulus, in units of the least normal float.
+# Any normal floats pass as weights. Logarithms get a margin, since they often span about that
+# limit.
+LEAST_LINEAR_RATIO = 0.5
+LEAST_LOGARITHMIC_RATIO = 256
+
+
+class Gathered(NamedTuple):
+    """A node while its repeats are merged into it."""
+
+    node: Array
+    total: Array  # the weight so far, in units of its own; 0 if it has none
+    weight: Array = None
+
+
 class Sorted(NamedTuple):
     """A spectrum by ascending modulus, then sign, then weight, whatever its given order.
 
@@ -39,7 +58,7 @@ class Sorted(NamedTuple):
     counted: Array  # whether it has weight, and is the last of its repeats
     support: Array  # how many are counted; 0 if a value is not admissible
     heaviest: Array
-    span: Array  # the least counted amplitude, if the greatest is `Limits.large`
+    faintest: Array  # the least counted amplitude, if the greatest is `Limits.large`
     regular: Array  # whether all are counted and can go in as they stand
 
 
@@ -58,23 +77,22 @@ def sort(backend: Backend, kind: int, eigenvalues: Array, weights: Array) -> Sor
     """Sort each spectrum, and count the rows of the largest unreduced matrix that it has."""
     xp = backend.xp
     equal = kind == EQUAL
-    order = argsort(
-        backend, (xp.abs(xp.constant(eigenvalues)), eigenvalues, weights)[: 3 - equal]
-    )
+    by_value = xp.abs(xp.constant(eigenvalues)), eigenvalues
+    order = argsort(backend, by_value if equal else (*by_value, weights))
     nodes = take(backend, eigenvalues, order)
     weights = nodes if equal else take(backend, weights, order)
-    heaviest = span = xp.full_like(nodes[..., :1], limits_of(xp, nodes).large)
+    heaviest = faintest = xp.full_like(nodes[..., :1], limits_of(xp, nodes).large)
     good, counted = classify(
-        xp, kind, nodes, following(backend, nodes, span * math.inf), weights
+        xp, kind, nodes, following(backend, nodes, faintest * math.inf), weights
     )
     if not equal:
         heaviest = greatest(backend, weights)
         lightest = least(backend, weights, counted)
-        span = root_ratio(xp, kind, lightest, heaviest, span)
+        faintest = root_ratio(xp, kind, lightest, heaviest, faintest)
     valid = every(backend, good)
     support = xp.where(valid, count(backend, counted), 0)
-    regular = valid & every(backend, counted) & ~too_wide(xp, kind, span)
-    return Sorted(nodes, weights, order, counted, support, heaviest, span, regular)
+    regular = valid & every(backend, counted) & ~too_wide(xp, kind, faintest)
+    return Sorted(nodes, weights, order, counted, support, heaviest, faintest, regular)
 
 
 def arrange(
@@ -95,7 +113,7 @@ def arrange(
     where they cannot touch the rest.
     """
     xp = backend.xp
-    nodes, weights, order, counted, support, heaviest, span, _ = spectrum
+    nodes, weights, order, counted, support, heaviest, faintest, _ = spectrum
     amplitudes = rescales = xp.ones_like(nodes)
     units = heaviest
     # Padding must not set the scale, unless it is needed to fill the matrix.
@@ -113,7 +131,7 @@ def arrange(
         left_over = following(backend, nodes - merged, xp.zeros_like(heaviest))
         nodes = merged + left_over
         nodes = xp.where(kept, nodes, low)
-        by_weight = too_wide(xp, kind, span) & rotations
+        by_weight = too_wide(xp, kind, faintest) & rotations
         amplitudes, weights, key = enqueue(xp, counted, counts, weights, heaviest, by_weight)
         moves = argsort(backend, (key,))
         nodes, amplitudes, order = (take(backend, x, moves) for x in (nodes, amplitudes, order))
@@ -124,7 +142,7 @@ def arrange(
                 xp, kind, units, following(backend, units, heaviest), rescales
             )
 
-    height, shift, scale = frame(xp, span, low, high, rotations and kind != EQUAL, shifts)
+    height, shift, scale = frame(xp, faintest, low, high, rotations and kind != EQUAL, shifts)
     nodes, amplitudes = place(xp, kind, nodes, amplitudes, weights, units, height, shift, scale)
     return Measure(
         nodes, amplitudes, rescales, order, shift, nan_unless(xp, support > 0, scale)
@@ -144,8 +162,9 @@ def _run_bound(backend: Backend, spectrum: Sorted) -> int:
 
 
 def _merge(backend: Backend, kind: int, weights: Array, reach: Array, state: Arrays) -> Arrays:
-    here = (*state, weights)[: 2 + (kind != EQUAL)]
-    return absorb(backend.xp, kind, here, tuple(preceding(backend, x, reach) for x in here))
+    here = state if kind == EQUAL else (*state, weights)
+    before = (preceding(backend, x, reach) for x in here)
+    return absorb(backend.xp, kind, Gathered(*here), Gathered(*before))
 
 
 def admissible(kind: int, weights: Array) -> Array:
@@ -169,14 +188,11 @@ def classify(xp: Namespace, kind: int, node: Array, after: Array, weight: Array)
     return good & admissible(kind, weight), counted & weighty(kind, weight)
 
 
-def too_wide(xp: Namespace, kind: int, span: Array) -> Array:
-    """Whether a cosine or a sine between these weights could underflow.
-
-    Any normal floats pass as weights. Logarithms get a margin, since their span is often
-    anywhere near the limit.
-    """
-    limits = limits_of(xp, span)
-    return span < limits.normal * limits.large * (256 if kind == LOGARITHMIC else 0.5)
+def too_wide(xp: Namespace, kind: int, faintest: Array) -> Array:
+    """Whether a cosine or a sine between these weights could underflow."""
+    limits = limits_of(xp, faintest)
+    ratio = LEAST_LOGARITHMIC_RATIO if kind == LOGARITHMIC else LEAST_LINEAR_RATIO
+    return faintest < limits.normal * limits.large * ratio
 
 
 def presence(xp: Namespace, kind: int, weight: Array, heaviest: Array) -> Arrays:
@@ -187,23 +203,23 @@ def presence(xp: Namespace, kind: int, weight: Array, heaviest: Array) -> Arrays
     return xp.astype(present, weight.dtype), xp.where(present, weight, heaviest)
 
 
-def absorb(xp: Namespace, kind: int, here: Arrays, before: Arrays) -> Arrays:
-    """Add to a (node, count, weight) what one before it has gathered, if it is a repeat.
+def absorb(xp: Namespace, kind: int, here: Gathered, before: Gathered) -> Arrays:
+    """Add to a node what one before it has gathered, if it is a repeat.
 
     So the last of a run, which is its heaviest, gets the weight of all. Left to the reduction,
     rounding would split a repeat, and the twin can surface in the leading block.
     """
-    same = (before[0] == here[0]) & (before[1] > 0)
-    gained = xp.where(same, before[1], 0.0)
+    same = (before.node == here.node) & (before.total > 0)
+    gained = xp.where(same, before.total, 0.0)
     if kind != EQUAL:
-        lighter = xp.where(same, before[2], here[2])
-        ratio = root_ratio(xp, kind, lighter, here[2], xp.ones_like(lighter))
+        lighter = xp.where(same, before.weight, here.weight)
+        ratio = root_ratio(xp, kind, lighter, here.weight, xp.ones_like(lighter))
         gained = gained * ratio * ratio
-    node = here[0]
-    total = here[1] + gained
+    node = here.node
+    total = here.total + gained
     # No node changes its value here, but each repeat gets its share of the derivative.
     share = gained / xp.where(same, total, 1.0)
-    return node + (xp.where(same, before[0], node) - node) * share, total
+    return node + (xp.where(same, before.node, node) - node) * share, total
 
 
 def enqueue(
@@ -223,17 +239,17 @@ def enqueue(
 
 
 def frame(
-    xp: Namespace, span: Array, low: Array, high: Array, lifts: bool, shifts: bool
+    xp: Namespace, faintest: Array, low: Array, high: Array, lifts: bool, shifts: bool
 ) -> Arrays:
     """The size to give the nodes and the amplitudes; the shift and the scale that do so.
 
     With wide weights, the matrices on the way have entries far below the final ones. Then
     everything is lifted to the upper half of the exponent range.
     """
-    limits = limits_of(xp, span)
-    height = xp.ones_like(span)
+    limits = limits_of(xp, faintest)
+    height = xp.ones_like(faintest)
     if lifts:
-        height = xp.where(span < limits.small * limits.large, limits.large, height)
+        height = xp.where(faintest < limits.small * limits.large, limits.large, height)
     return height, *shift_and_scale(xp, low if shifts else xp.zeros_like(low), high, height)
 
 
@@ -244,10 +260,11 @@ def place(
     factor: Array,
     weight: Array,
     unit: Array,
-    *frame: Array,
+    height: Array,
+    shift: Array,
+    scale: Array,
 ) -> Arrays:
     """A node and its amplitude in a `frame`."""
-    height, shift, scale = frame
     amplitude = factor if kind == EQUAL else root_ratio(xp, kind, weight, unit, height) * factor
     return (node - shift) / scale, amplitude
 

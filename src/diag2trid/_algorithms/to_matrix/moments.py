@@ -3,7 +3,13 @@
 The basis has x pₗ = upperₗ pₗ₊₁ + αₗ pₗ + lowerₗ pₗ₋₁. Row k of the table holds the
 integrals of pₗ times the measure's own polynomial q of degree k. It is zero before place k, and
 is scaled to 1 there, so that nothing underflows as monic polynomials would.
+
+The algorithm is in Gautschi (1982). That scaling is our own, and so is the estimate of which
+rows have a digit. A measure with fewer points than rows is the case where some have none: it is
+solved as far as it goes, and then padded.
 """
+
+from typing import NamedTuple
 
 from ..._types import Array, Arrays
 from ..core.axis import count, every, greatest, index, take
@@ -11,6 +17,25 @@ from ..core.protocol import Backend
 from ..core.scaling import limits_of, nan_unless, times_any_power
 
 NOISE = 4  # roundings of the moments, within which ∫ q² counts as zero
+
+
+class Scaled(NamedTuple):
+    """Moments of mass 1, and their basis, in the unit 2^``unit``."""
+
+    unit: Array
+    moments: Array
+    norms: Array  # estimates of ‖pₗ‖
+    alpha: Array
+    upper: Array
+    lower: Array
+
+
+class Rows(NamedTuple):
+    """What the table gives. All but the diagonal start at the second row."""
+
+    diagonal: Array
+    pivots: Array  # b² / upper
+    sure: Array  # whether the pivot and all before it have a digit
 
 
 def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -> Arrays:
@@ -22,37 +47,38 @@ def from_moments(backend: Backend, fewer: bool, moments: Array, *basis: Array) -
     n = moments.shape[-1] // 2
     mass = moments[..., :1]
     finite = every(backend, xp.isfinite(xp.concat([moments, *basis], axis=-1)))
-    filled = ~((mass == 0) & fewer)
-    moments = xp.where(filled, moments, xp.astype(index(backend, moments) == 0, moments.dtype))
-    unit, *problem = (
-        _in_basis(backend, moments, *basis) if basis else _in_powers(backend, moments)
-    )
-    a, pivots, sure = _table(backend, fewer, *problem)
+    empty = (mass == 0) & fewer  # it is solved as a point at zero
+    moments = xp.where(empty, xp.astype(index(backend, moments) == 0, moments.dtype), moments)
+    scaled = _in_basis(backend, moments, *basis) if basis else _in_powers(backend, moments)
+    a, pivots, sure = _table(backend, scaled, stops=fewer)
 
-    upper = problem[3][..., : n - 1]
+    upper = scaled.upper[..., : n - 1]
     pivots = xp.where(upper < 0, -pivots, pivots)  # b² = |upper| · pivot
-    first = finite & ((mass > 0) | ~filled)
+    first = finite & ((mass > 0) | empty)
     if basis:
-        first = first & every(backend, basis[1] != 0)
-    held = xp.concat([first, (pivots > 0) & xp.isfinite(pivots)], axis=-1) & xp.isfinite(a)
-    digits = xp.concat([first, sure], axis=-1)
-    if fewer:
+        _, beta = basis
+        first = first & every(backend, beta != 0)
+    exists = xp.concat([first, (pivots > 0) & xp.isfinite(pivots)], axis=-1) & xp.isfinite(a)
+    has_digit = xp.concat([first, sure], axis=-1)
+
+    linked = xp.ones_like(sure)
+    if fewer:  # the padding repeats the last diagonal entry, and is not linked
         last = count(backend, sure)
-        place = index(backend, a)
-        held = held | (place > last)
-        digits = digits | (place > last)
-        a = xp.where(filled, xp.where(place > last, take(backend, a, last), a), 0.0)
-    backend.require(xp.concat([held, digits], axis=-1))
+        padding = index(backend, a) > last
+        exists = exists | padding
+        has_digit = has_digit | padding
+        a = xp.where(empty, 0.0, xp.where(padding, take(backend, a, last), a))
+        linked = sure
+    backend.require(xp.concat([exists, has_digit], axis=-1))
 
-    valid = every(backend, held)
-    kept = sure if fewer else xp.ones_like(sure)
-    b = xp.sqrt(nan_unless(xp, valid, xp.where(kept, pivots, 1.0))) * xp.sqrt(xp.abs(upper))
-    bands = a, xp.where(kept, b, 0.0)
-    return tuple(nan_unless(xp, valid, times_any_power(xp, x, unit)) for x in bands)
+    valid = every(backend, exists)
+    b = xp.sqrt(nan_unless(xp, valid, xp.where(linked, pivots, 1.0))) * xp.sqrt(xp.abs(upper))
+    bands = a, xp.where(linked, b, 0.0)
+    return tuple(nan_unless(xp, valid, times_any_power(xp, x, scaled.unit)) for x in bands)
 
 
-def _in_powers(backend: Backend, moments: Array) -> Arrays:
-    """The exponent of a unit in which no moment far exceeds the mass; and `_table`'s input."""
+def _in_powers(backend: Backend, moments: Array) -> Scaled:
+    """Moments of the powers, in a unit in which none far exceeds the mass."""
     xp = backend.xp
     degree = index(backend, moments, moments.dtype)
     exponents = xp.exponent(xp.abs(moments))
@@ -60,12 +86,13 @@ def _in_powers(backend: Backend, moments: Array) -> Arrays:
     known = (degree > 0) & (moments != 0)
     unit = xp.where(every(backend, ~known), 0.0, greatest(backend, growth, known))
     moments = times_any_power(xp, moments, -exponents[..., :1] - degree * unit)
-    moments, zeros = moments / moments[..., :1], xp.zeros_like(moments)
+    moments = moments / moments[..., :1]
+    zeros = xp.zeros_like(moments)
     norms = xp.pad_to(xp.sqrt(xp.abs(xp.constant(moments[..., ::2]))), moments.shape[-1])
-    return unit, moments, norms, zeros, xp.ones_like(moments), zeros
+    return Scaled(unit, moments, norms, alpha=zeros, upper=xp.ones_like(moments), lower=zeros)
 
 
-def _in_basis(backend: Backend, moments: Array, alpha: Array, beta: Array) -> Arrays:
+def _in_basis(backend: Backend, moments: Array, alpha: Array, beta: Array) -> Scaled:
     """Likewise for a basis, which has the unit."""
     xp = backend.xp
     upper = backend.xp.pad_to(beta, moments.shape[-1])
@@ -73,23 +100,16 @@ def _in_basis(backend: Backend, moments: Array, alpha: Array, beta: Array) -> Ar
     moments = moments * xp.normalizer(xp.abs(moments[..., :1]))
     alpha, upper = (times_any_power(xp, x, -unit) for x in (alpha, upper))
     lower = xp.roll(upper, 1, axis=-1)
-    return unit, moments / moments[..., :1], xp.ones_like(moments), alpha, upper, lower
+    return Scaled(unit, moments / moments[..., :1], xp.ones_like(moments), alpha, upper, lower)
 
 
-def _table(
-    backend: Backend,
-    fewer: bool,
-    moments: Array,
-    norms: Array,
-    alpha: Array,
-    upper: Array,
-    lower: Array,
-) -> Arrays:
-    """The diagonal, the pivots, and whether each pivot and all before it have a digit.
+def _table(backend: Backend, scaled: Scaled, stops: bool) -> Rows:
+    """Run down the table. If it ``stops``, the rows after the last sure one are zero.
 
     The coefficients c of q go along. Rounding the moments moves ∫ q² by about ε (Σ |cₗ| ‖pₗ‖)².
     """
     xp = backend.xp
+    _, moments, norms, alpha, upper, lower = scaled
     length = moments.shape[-1]
     place = index(backend, moments)
     noise = NOISE * limits_of(xp, moments).eps
@@ -97,6 +117,7 @@ def _table(
 
     def next_row(state: Arrays, k: Array) -> tuple[Arrays, Arrays]:
         before, row, c_before, c, sure = state
+        # The next row of the table, by the recurrences of the basis and of q.
         r = upper * xp.roll(row, -1, axis=-1) + alpha * row + lower * xp.roll(row, 1, axis=-1)
         r = r - before
         a = r[..., k, None]
@@ -105,12 +126,13 @@ def _table(
         pivot = r[..., k + 1, None]
         link = upper[..., k, None]
 
+        # The next coefficients, likewise.
         d = xp.roll(upper * c, 1, axis=-1) + (alpha - a) * c + xp.roll(lower * c, -1, axis=-1)
         d = fixed(d - c_before)
         size = xp.sum(xp.abs(d) * norms, axis=-1, keepdims=True)
         sure = sure & (d[..., k + 1, None] * fixed(pivot) > noise * size * size)
-        divisor = xp.where(sure if fewer else pivot != 0, pivot, 1.0)
-        r = xp.where(sure, r / divisor, 0.0) if fewer else r / divisor
+        divisor = xp.where(sure if stops else pivot != 0, pivot, 1.0)
+        r = xp.where(sure, r / divisor, 0.0) if stops else r / divisor
         state = link * row, r, fixed(link * c), fixed(d / divisor), sure
         return state, (a[..., 0], pivot[..., 0], sure[..., 0])
 
@@ -120,4 +142,4 @@ def _table(
         next_row, (zeros, moments, zeros, one, one[..., :1] > 0), length // 2
     )
     a, pivots, sure = (xp.moveaxis(x, 0, -1) for x in rows)
-    return a, pivots[..., :-1], sure[..., :-1]
+    return Rows(a, pivots[..., :-1], sure[..., :-1])

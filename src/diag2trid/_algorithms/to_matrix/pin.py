@@ -1,4 +1,4 @@
-"""Fixed eigenvalues, as of the Radau and Lobatto rules."""
+"""Fixed eigenvalues, as of the Radau and Lobatto rules: Golub (1973), section 7."""
 
 from ..._types import Array, Arrays
 from ..core.axis import every, greatest

@@ -72,11 +72,13 @@ class Reduce(Loop):
 
         if rotations:
             chase = (ChaseWithVectors if self.vectors else Chase)(self.step, size)
-            rows, *U = backend.run(chase, *measure[:3])
+            rows, *U = backend.run(chase, measure.nodes, measure.amplitudes, measure.rescales)
             a, b = self.restore(xp, chase.fields(rows), measure.shift, measure.scale)
             b = b[..., 1:]  # the first entry is the border
         else:
-            a, b, *U = householder.reduce(backend, *measure[:2], size, self.vectors)
+            a, b, *U = householder.reduce(
+                backend, measure.nodes, measure.amplitudes, size, self.vectors
+            )
             a, b = self.restore(xp, (a, b), measure.shift, measure.scale)
         results = a, b, xp.astype(valid, a.dtype)
         if not self.vectors:

@@ -1,4 +1,4 @@
-"""Schmeisser's Algorithm 2, and the naive Algorithm 1 that builds on it.
+"""Schmeisser's recurrence (1993) and the naive method: the paper's Algorithms 2 and 1.
 
 A polynomial is its coefficients along the last axis, highest degree first. One of lower
 degree than the first keeps the array's length, with zeros at the end.

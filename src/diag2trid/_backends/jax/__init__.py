@@ -20,7 +20,7 @@ from .backend import LaxBackend
 from .namespace import NAMESPACE, aligned
 from .primitive import KernelBackend, PlainBackend
 
-LONG = 10**9  # n · size from which bad values are looked for before the work starts
+SLOW_WORK = 10**9  # n · size from which bad values are looked for before the work starts
 
 
 class JaxLibrary(Library):
@@ -28,7 +28,7 @@ class JaxLibrary(Library):
 
     def solve(self, problem: Problem, check: bool, *arrays: Array) -> Arrays:
         backend = KernelBackend if _may_have_kernels() else PlainBackend
-        if check and arrays[0].shape[-1] * problem.size > LONG:
+        if check and arrays[0].shape[-1] * problem.size > SLOW_WORK:
             _require(_validity(backend, problem, *arrays))
         results, required = _solve(backend, problem, *arrays)
         if check:

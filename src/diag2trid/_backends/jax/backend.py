@@ -15,7 +15,7 @@ from ..._algorithms.core.protocol import Body
 from ..._algorithms.core.scaling import limits_of
 from ..._types import Array, Arrays
 from . import wavefront
-from .derivatives import SHORT, jvp, recomputed, repeat
+from .derivatives import FEW_STEPS, jvp, recomputed, repeat
 from .namespace import NAMESPACE, aligned, piece
 
 
@@ -53,7 +53,7 @@ class LaxBackend:
         n = rows[0].shape[-1]
         x = points[0]
         start = aligned(x, *(jnp.full_like(x, value) for value in recurrence.start))[1:]
-        segments = math.isqrt(n) if recurrence.adjoint and n > SHORT else 1
+        segments = math.isqrt(n) if recurrence.adjoint and n > FEW_STEPS else 1
         count = n + -n % segments
 
         def advance(state: tuple[Array, Arrays], _: None) -> tuple[tuple[Array, Arrays], None]:

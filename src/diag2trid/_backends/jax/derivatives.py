@@ -7,7 +7,7 @@ import jax
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
-SHORT = 64  # steps of a loop that reverse mode can afford to store whole
+FEW_STEPS = 64  # steps of a loop that reverse mode can afford to store whole
 
 
 def jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:

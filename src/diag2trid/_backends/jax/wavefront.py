@@ -12,7 +12,7 @@ from ..._algorithms.core.chase import window
 from ..._algorithms.core.scaling import limits_like
 from ..._algorithms.plain.wavefront import Advance
 from ..._types import Array, Arrays
-from .derivatives import SHORT, jvp, repeat
+from .derivatives import FEW_STEPS, jvp, repeat
 from .namespace import NAMESPACE, piece
 
 # One loop of fixed shape over all rows does four times the work needed. With s loops, or
@@ -51,7 +51,7 @@ def _staged(step: Advance, rows: Arrays, carries: Arrays, differentiated: bool) 
     if quick or size < n / 4:
         stages = 1
     ticks = -(-(n + size - 1) // stages)
-    segments = math.isqrt(ticks) if differentiated and ticks > SHORT else 1
+    segments = math.isqrt(ticks) if differentiated and ticks > FEW_STEPS else 1
     # Unrolling by two spares XLA a copy of the state, but slows reverse mode.
     unroll = 1 if differentiated or quick else 2
     ticks += -ticks % (segments * unroll)

@@ -32,14 +32,21 @@ NEXT = STOP + 16  # on another cache line
 PROGRESS = NEXT + 16
 LENGTH = PROGRESS + MOST_PIPELINED
 
+CACHE_LINE = 64  # bytes
+
 INTERRUPTED, OUT_OF_MEMORY = 1, 2  # why to stop
 
 
 @part
-def array(job: Pointer, i: int, problem: int, dtype: Any) -> tuple[Pointer, int]:
-    """One problem's part of an operand or, after those, of a result; and its length."""
-    length = job[ARRAYS + 2 * i + 1]
-    return at(pointer(job[ARRAYS + 2 * i], dtype), problem * length), length
+def length_of(job: Pointer, i: int) -> int:
+    """The length of one problem's part of array i, or 0. The results follow the operands."""
+    return int(job[ARRAYS + 2 * i + 1])
+
+
+@part
+def data_of(job: Pointer, i: int, problem: int, dtype: Any) -> Pointer:
+    """That part."""
+    return at(pointer(job[ARRAYS + 2 * i], dtype), problem * length_of(job, i))
 
 
 @part
@@ -48,13 +55,13 @@ def scratch(job: Pointer, heap: Pointer, length: int, dtype: Any) -> Pointer:
 
     ``heap`` holds the latest that this thread has taken, and each holds the one before.
     """
-    address = malloc(length * itemsize(dtype) + 72)
+    address = malloc(length * itemsize(dtype) + 8 + CACHE_LINE)  # with a word for the list
     if address:
         pointer(address, np.int64)[0] = heap[0]
         heap[0] = address
     else:
         raise_to(job, STOP, OUT_OF_MEMORY)
-    return pointer((address + 71) & -64, dtype)
+    return pointer((address + 7 + CACHE_LINE) & -CACHE_LINE, dtype)
 
 
 @part

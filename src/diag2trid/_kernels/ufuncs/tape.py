@@ -54,49 +54,97 @@ class _Usual(Symbols):
         return super().apply(name, *operands)
 
 
+class _Places:
+    """Which array of a tape's list holds each line's value. A register allocator, in effect.
+
+    A place is used again once the line that it holds has been read for the last time.
+    """
+
+    def __init__(
+        self, given: dict[int, int], first_scratch: int, last_read: dict[int, int]
+    ) -> None:
+        self.of_line = dict(given)
+        self.first_scratch = first_scratch
+        self.last_read = last_read
+        self.scratch: list[Any] = []  # the type of each array
+        self.busy_until = {place: last_read.get(line, -1) for line, place in given.items()}
+
+    def new(self, kind: Any) -> int:
+        """A further scratch array."""
+        self.scratch.append(kind)
+        return self.first_scratch + len(self.scratch) - 1
+
+    def assign(self, line: int, kind: Any, preferred: list[int]) -> int:
+        """Give a line the first place that is free: a preferred one, or scratch of its type."""
+        alike = [
+            self.first_scratch + k for k, other in enumerate(self.scratch) if other == kind
+        ]
+        free = [place for place in preferred + alike if self.busy_until.get(place, -1) <= line]
+        place = free[0] if free else self.new(kind)
+        self.of_line[line] = place
+        self.busy_until[place] = self.last_read[line]
+        return place
+
+
 @functools.cache
 def tape_of(step: Step, dtype: str) -> Tape:
-    """Give each line of the step a place, and use each place again after its last read."""
+    """Record the step, give each of its lines a place, and move the results home."""
     xp = _Usual(dtype)
-    fields = step.row + step.carry
     listing = record(lambda *x: (*step.advance(*x), xp.guards), xp, (step.row, step.carry))
-    lines = listing.lines.items()
     guards = set(listing.results.pop())
-    place = {i: x[0] * step.row + x[1] for i, (name, x) in lines if name == "input"}
-    constants = {i: np.asarray(x[0], dtype) for i, (name, x) in lines if name == "constant"}
-    work = {i: line for i, line in lines if i not in place and i not in constants}
-    place |= {i: fields + k for k, i in enumerate(constants)}
-    first = fields + len(constants)
-    cut = max(guards, default=-1)
+    last_guard = max(
+        guards, default=-1
+    )  # up to this line, the row and the carry must not change
 
-    targets = [(group * step.row + field, i) for group, field, i in listing.changes()]
-    last_read = {x: i for i, (_, operands) in work.items() for x in operands}
-    last_read |= dict.fromkeys([*guards, *(i for _, i in targets)], max(listing.lines) + 1)
-    busy_until = {place[i]: last_read.get(i, -1) for i in place}
+    def home(group: int, field: int) -> int:
+        return group * step.row + field
+
+    fields = step.row + step.carry
+    given = {}
+    constants: list[Array] = []
+    work = {}
+    for line, (name, operands) in listing.lines.items():
+        if name == "input":
+            given[line] = home(*operands)
+        elif name == "constant":
+            given[line] = fields + len(constants)
+            constants.append(np.asarray(operands[0], dtype))
+        else:
+            work[line] = name, operands
+
+    results = {home(group, field): line for group, field, line in listing.changes()}
+    last_read = {x: line for line, (_, operands) in work.items() for x in operands}
+    last_read |= dict.fromkeys([*guards, *results.values()], max(listing.lines) + 1)
+    places = _Places(given, fields + len(constants), last_read)
+
     calls = []
-    scratch = list[Any]()
-    for i, (name, operands) in work.items():
+    for line, (name, operands) in work.items():
         kind = bool if name in _LOGICAL else xp.bits if name in _ON_BITS else dtype
-        choices = [target for target, line in targets if line == i > cut]
-        choices += [first + k for k, other in enumerate(scratch) if other == kind]
-        new = first + len(scratch)
-        place[i] = next((p for p in choices if busy_until.get(p, -1) <= i), new)
-        scratch += [kind] * (place[i] == new)
-        busy_until[place[i]] = last_read[i]
-        calls.append((_function(name, xp.bits), *(place[x] for x in operands), place[i]))
+        homes = [place for place, result in results.items() if result == line]
+        target = places.assign(line, kind, homes if line > last_guard else [])
+        calls.append((_function(name, xp.bits), *(places.of_line[x] for x in operands), target))
+    calls += _moves_home(places, results, dtype)
 
-    # An input that becomes another field is saved first, since its own place may be wanted.
-    moves = [(place[i], target) for target, i in targets if place[i] != target]
-    for k, (source, target) in enumerate(moves):
-        if source < first:
-            moves[k] = first + len(scratch), target
-            calls.append((np.positive, source, moves[k][0]))
-            scratch.append(dtype)
-    calls += [(np.positive, *move) for move in moves]
-    ready = [(f, itemgetter(*x)) for f, *x in calls]
-    count = sum(i <= cut for i in work)
-    flags = [place[i] for i in guards]
-    return Tape(ready[:count], flags, ready[count:], list(constants.values()), scratch)
+    ready = [(function, itemgetter(*arrays)) for function, *arrays in calls]
+    count = sum(line <= last_guard for line in work)
+    flags = [places.of_line[line] for line in guards]
+    return Tape(ready[:count], flags, ready[count:], constants, places.scratch)
+
+
+def _moves_home(places: _Places, results: dict[int, int], dtype: str) -> list[Any]:
+    """The calls that copy each result to its field, unless it was computed there."""
+    saves = []
+    moves = []
+    for target, line in results.items():
+        source = places.of_line[line]
+        if source == target:
+            continue
+        if source < places.first_scratch:  # another move may overwrite it
+            saved = places.new(dtype)
+            saves.append((np.positive, source, saved))
+            source = saved
+        moves.append((np.positive, source, target))
+    return saves + moves
 
 
 def _function(name: str, bits: Any) -> Callable[..., Any]:

@@ -10,14 +10,17 @@ from ..job import (
     PROGRESS,
     STOP,
     THREADS,
-    array,
     claim,
+    data_of,
     lanes_for,
+    length_of,
     scratch,
     turn,
 )
 from . import sweep
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
+
+NODES, AMPLITUDES, RESCALES, ROWS = range(4)  # the job's arrays
 
 PIPELINE_SIZE = 768  # rows from which it pays to share one spectrum between threads
 PIPELINE_WIDTH = 128  # nodes in a block then
@@ -30,8 +33,8 @@ def program(loop: Chase, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n = array(job, 0, 0, dtype)[1]
-    length = array(job, 3, 0, dtype)[1]
+    n = length_of(job, NODES)
+    length = length_of(job, ROWS)
     size = length // program[ROW]
     block = scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype)
     measure = at(block, program[CARRY] * STRIDE)
@@ -51,7 +54,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             sweep.stage(job, dtype, low, lanes, first, last, measure)
             sweep.insert(job, chase, measure, STRIDE, first, last)
             first = last
-        turn(rows, length, lanes, lanes, array(job, 3, low, dtype)[0], length)
+        turn(rows, length, lanes, lanes, data_of(job, ROWS, low, dtype), length)
 
 
 @part
@@ -81,7 +84,7 @@ def _pipeline(
         ahead = PROGRESS + (piece - 1) % MOST_PIPELINED
         if piece >= MOST_PIPELINED:  # the counter's last user must have finished
             _await(job, mine, (piece - MOST_PIPELINED + 1) << 32)
-        chase = Sweep(program, array(job, 3, i, dtype)[0], size, size, lanes, block)
+        chase = Sweep(program, data_of(job, ROWS, i, dtype), size, size, lanes, block)
         sweep.stage(job, dtype, i, lanes, first, last, measure)
         sweep.load(chase, measure, STRIDE, first, last)
         begin = first

@@ -9,9 +9,11 @@ from typing import Any
 from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
-from ..job import BATCH, STOP, array, claim, copy, fill, lanes_for, scratch, turn
+from ..job import BATCH, STOP, claim, copy, data_of, fill, lanes_for, length_of, scratch, turn
 from . import sweep
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
+
+NODES, AMPLITUDES, RESCALES, ROWS_BAR, NODES_BAR, AMPLITUDES_BAR = range(6)  # the job's arrays
 
 TAPED_ROWS = 1024  # rows times lanes, so that the tape stays in the cache
 
@@ -40,8 +42,8 @@ def program(loop: Any, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n = array(job, 0, 0, dtype)[1]
-    length = array(job, 3, 0, dtype)[1]
+    n = length_of(job, NODES)
+    length = length_of(job, ROWS_BAR)
     fields = program[ROW]
     size, width = length // fields, 32  # nodes in a block
     while width * width < 4 * n and width < CAPACITY:
@@ -69,7 +71,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
 
         fill(bars, 0.0, fields * plane)
         for field in range(fields):
-            given = at(array(job, 3, low, dtype)[0], field * size)
+            given = at(data_of(job, ROWS_BAR, low, dtype), field * size)
             turn(given, lanes, size, length, at(bars, field * plane), lanes)
         for ago in range(blocks):
             if look(job, STOP):
@@ -88,7 +90,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             tables = (measure, STRIDE, lanes), (own, plane, lanes), (top, STRIDE, -lanes)
             run(program[LEAVE], last - first, lanes, tables)
             for field in range(2):
-                result = at(array(job, 4 + field, low, dtype)[0], first)
+                result = at(data_of(job, NODES_BAR + field, low, dtype), first)
                 turn(at(measure, field * STRIDE), last - first, lanes, lanes, result, n)
 
 

@@ -10,7 +10,7 @@ from ...._algorithms.core.loops import Fold, Recurrence
 from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, part, run
-from ..job import BATCH, array, claim, copy, scratch
+from ..job import BATCH, claim, copy, data_of, length_of, scratch
 
 WIDTH = 128  # points in a block
 STRIDE = WIDTH + 16  # between its fields
@@ -42,9 +42,9 @@ def groups(recurrence: Recurrence) -> tuple[int, ...]:
 @part
 def load_rows(job: Pointer, dtype: Any, matrix: int, fields: int, rows: Pointer) -> None:
     """Copy the rows of a matrix, a field after the other, and then number them."""
-    n = array(job, 0, matrix, dtype)[1]
+    n = length_of(job, 0)
     for field in range(fields):
-        copy(array(job, field, matrix, dtype)[0], at(rows, field * n), n)
+        copy(data_of(job, field, matrix, dtype), at(rows, field * n), n)
     for k in range(n):
         rows[fields * n + k] = k
 
@@ -62,7 +62,7 @@ def load(
 ) -> None:
     """Copy some points of the job's arrays, from the ``first`` of them on, to a block."""
     for field in range(fields):
-        copy(at(array(job, first + field, matrix, dtype)[0], low), at(x, field * STRIDE), used)
+        copy(at(data_of(job, first + field, matrix, dtype), low), at(x, field * STRIDE), used)
 
 
 @part
@@ -78,8 +78,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     across = program[ROW]
     point = program[POINT]
     fields = program[STATE]
-    n = array(job, 0, 0, dtype)[1]
-    m = array(job, across, 0, dtype)[1]
+    n = length_of(job, 0)
+    m = length_of(job, across)
     rows = scratch(job, heap, (across + 1) * n, dtype)
     parts = (m + WIDTH - 1) // WIDTH
     block = scratch(job, heap, (point + fields) * STRIDE, dtype)
@@ -95,5 +95,5 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             load(job, dtype, across, point, matrix, low, used, block)
             run_rows(program, rows, n, block, used)
             for field in range(fields):
-                result = array(job, across + point + field, matrix, dtype)[0]
+                result = data_of(job, across + point + field, matrix, dtype)
                 copy(at(block, (point + field) * STRIDE), at(result, low), used)

@@ -5,7 +5,7 @@ from typing import Any
 from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
-from ..job import BATCH, STOP, array, claim, copy, fill, scratch
+from ..job import BATCH, STOP, claim, copy, data_of, fill, length_of, scratch
 from . import fold
 from .fold import POINT, ROW, STATE, STRIDE
 
@@ -41,8 +41,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     across = program[ROW]
     point = program[POINT]
     fields = program[STATE]
-    n = array(job, 0, 0, dtype)[1]
-    m = array(job, across, 0, dtype)[1]
+    n = length_of(job, 0)
+    m = length_of(job, across)
     rows = scratch(job, heap, (across + 1) * n, dtype)
     results = across + point + fields
     block = scratch(job, heap, (point + fields + 1) * STRIDE, dtype)
@@ -78,9 +78,9 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             fold.load(job, dtype, across + point, fields, matrix, low, used, states)
             fill(x_bar, 0.0, used)
             run(program[REVERSE], n, used, backwards)
-            copy(x_bar, at(array(job, results + across, matrix, dtype)[0], low), used)
+            copy(x_bar, at(data_of(job, results + across, matrix, dtype), low), used)
         for field in range(across):
-            result = array(job, results + field, matrix, dtype)[0]
+            result = data_of(job, results + field, matrix, dtype)
             fill(result, 0.0, n)
             for i in range(min(TAPED, m)):
                 for k in range(n):

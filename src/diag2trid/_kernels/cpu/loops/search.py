@@ -21,23 +21,30 @@ from ...._algorithms.to_spectrum.sturm import (
 from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
-from ..job import BATCH, STOP, array, claim, scratch
+from ..job import BATCH, STOP, claim, data_of, length_of, scratch
 from . import fold
 from .fold import STRIDE, WIDTH
 
+DIAGONAL, LINKS, BLOCKS, RANKS, LOWS, HIGHS, FOUND = range(7)  # the job's arrays
 BEGIN = fold.REST
 ADVANCE = fold.REST + 1
 
-# The fields for each eigenvalue sought. `newton` calls those from LOW to LEFT a search.
+# The fields for each eigenvalue sought: its block and its rank there; a `Bracket`, from LOW to
+# LEFT; its place in the result; and the count and the Newton sum at X.
 OWN, RANK, LOW, HIGH, X, LAST, LEFT, PLACE, COUNTED, TOTAL, END = range(0, 11 * STRIDE, STRIDE)
+# The fields of a block of `fold`: the point, and then the state of `COUNT`.
+POINT_X, POINT_BLOCK, _, _, STATE_COUNT, STATE_TOTAL, BLOCK_END = range(0, 7 * STRIDE, STRIDE)
+UNEVEN = 0.618  # shifts a grid, so that no point is likely to be next to zero
 
 
 def program(loop: Search, dtype: str) -> list[int]:
-    def begin(xp: Any, limits: Any, x: Arrays) -> Any:
-        return [(*x[:4], midpoint(xp, limits, *x[2:4]), 0, NEWTON_STEPS)]
+    def begin(xp: Any, limits: Any, fields: Arrays) -> Any:
+        own, rank, low, high, *_ = fields
+        return [(own, rank, low, high, midpoint(xp, limits, low, high), 0, NEWTON_STEPS)]
 
-    def advance(xp: Any, limits: Any, x: Arrays) -> Any:
-        return [(*x[:2], *newton(xp, limits, x[1], Bracket(*x[2:7]), *x[8:]))]
+    def advance(xp: Any, limits: Any, fields: Arrays) -> Any:
+        own, rank, *bracket, _place, counted, total = fields
+        return [(own, rank, *newton(xp, limits, rank, Bracket(*bracket), counted, total))]
 
     steps = (simd.compiled(formula, dtype, END // STRIDE) for formula in (begin, advance))
     return [*fold.program(Fold(COUNT), dtype), *steps]
@@ -45,10 +52,10 @@ def program(loop: Search, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n = array(job, 0, 0, dtype)[1]
+    n = length_of(job, DIAGONAL)
     rows = scratch(job, heap, 4 * n, dtype)
     parts = (n + WIDTH - 1) // WIDTH
-    sought = scratch(job, heap, END + 6 * STRIDE, dtype)
+    sought = scratch(job, heap, END + BLOCK_END, dtype)
     block = at(sought, END)
     sources = scratch(job, heap, WIDTH, np.int32)
     while True:
@@ -58,9 +65,9 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         matrix = piece // parts
         first = piece % parts * WIDTH
         active = min(WIDTH, n - first)
-        found = at(array(job, 6, matrix, dtype)[0], first)
-        fold.load_rows(job, dtype, matrix, 3, rows)
-        fold.load(job, dtype, 2, 4, matrix, first, active, sought)
+        found = at(data_of(job, FOUND, matrix, dtype), first)
+        fold.load_rows(job, dtype, matrix, RANKS, rows)  # the arrays before that one
+        fold.load(job, dtype, BLOCKS, FOUND - BLOCKS, matrix, first, active, sought)
         for i in range(active):
             sought[PLACE + i] = i
         if sought[HIGH] - sought[LOW] == 2 * BOUND and sought[OWN] == sought[OWN + active - 1]:
@@ -75,11 +82,13 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
                 x = sought[X + i]
                 own = sought[OWN + i]
                 last += (i > 0) & ((x != sought[X + i - 1]) | (own != sought[OWN + i - 1]))
-                block[last], block[STRIDE + last], sources[i] = x, own, last
+                block[POINT_X + last] = x
+                block[POINT_BLOCK + last] = own
+                sources[i] = last
             fold.run_rows(program, rows, n, block, last + 1)
             for i in range(active):
-                sought[COUNTED + i] = block[4 * STRIDE + sources[i]]
-                sought[TOTAL + i] = block[5 * STRIDE + sources[i]]
+                sought[COUNTED + i] = block[STATE_COUNT + sources[i]]
+                sought[TOTAL + i] = block[STATE_TOTAL + sources[i]]
             run(program[ADVANCE], 1, active, ((sought, STRIDE, 0),))
 
 
@@ -97,12 +106,13 @@ def _survey(
     for k in range(n):
         low = min(low, rows[k] - 2 * rows[n + k])
         high = max(high, rows[k] + 2 * rows[n + k])
-    for i in range(points):  # it is uneven, so that no point is likely to be next to zero
-        block[i], block[STRIDE + i] = low + (high - low) * (i + 0.618) / points, sought[OWN]
+    for i in range(points):
+        block[POINT_X + i] = low + (high - low) * (i + UNEVEN) / points
+        block[POINT_BLOCK + i] = sought[OWN]
     fold.run_rows(program, rows, n, block, points)
     i = 0
     for j in range(active):
-        while i < points and block[4 * STRIDE + i] <= sought[RANK + j]:
+        while i < points and block[STATE_COUNT + i] <= sought[RANK + j]:
             i += 1
         if i > 0:
             sought[LOW + j] = block[i - 1]

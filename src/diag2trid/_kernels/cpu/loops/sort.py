@@ -13,7 +13,18 @@ import numpy as np
 
 from ...._algorithms.core.loops import Sort
 from ..compiler.jit import Pointer, at, part
-from ..job import BATCH, OPERANDS, array, claim, copy, fill, lanes_for, scratch, turn
+from ..job import (
+    BATCH,
+    OPERANDS,
+    claim,
+    copy,
+    data_of,
+    fill,
+    lanes_for,
+    length_of,
+    scratch,
+    turn,
+)
 
 LANES = 32
 FEW_LANES, LONG = 4, 2048  # from which, and up to which, the network is quicker
@@ -32,7 +43,7 @@ def program(loop: Sort, dtype: str) -> list[int]:
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     keys = job[OPERANDS]
-    n = array(job, 0, 0, dtype)[1]
+    n = length_of(job, 0)
     most = lanes_for(job, LANES if n <= LONG else 1)
     x = scratch(job, heap, keys * n * most, dtype)
     places = workspace(job, heap, n, most)
@@ -41,9 +52,9 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         if not lanes:
             return
         for key in range(keys):
-            turn(array(job, key, low, dtype)[0], lanes, n, n, at(x, key * n * lanes), lanes)
+            turn(data_of(job, key, low, dtype), lanes, n, n, at(x, key * n * lanes), lanes)
         order(x, keys, n * lanes, n, lanes, places)
-        result = array(job, keys, low, np.int32)[0]
+        result = data_of(job, keys, low, np.int32)
         for lane in range(lanes):
             for k in range(n):
                 result[lane * n + k] = np.uint32(places[k * lanes + lane]) // np.uint32(lanes)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...._algorithms.core.chase import Step
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
-from ..job import STOP, array, turn
+from ..job import STOP, data_of, length_of, turn
 
 LANES = 32  # spectra side by side
 CAPACITY = 512  # nodes times lanes in a block
@@ -49,7 +49,8 @@ def stage(
 ) -> None:
     """Lay nodes first..last−1 of the job's measure side by side, in fields `STRIDE` apart."""
     for field in range(3):
-        spectra, n = array(job, field, low, dtype)
+        spectra = data_of(job, field, low, dtype)
+        n = length_of(job, field)
         turn(at(spectra, first), lanes, last - first, n, at(x, field * STRIDE), lanes)
 
 

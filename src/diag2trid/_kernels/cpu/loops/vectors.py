@@ -6,10 +6,11 @@ from ...._algorithms.core.chase import ChaseWithVectors, rotate
 from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
-from ..job import BATCH, STOP, array, claim, copy, fill, scratch
+from ..job import BATCH, STOP, claim, copy, data_of, fill, length_of, scratch
 from . import sweep
 from .sweep import CARRY, STRIDE, Sweep
 
+NODES, AMPLITUDES, RESCALES, ROWS, VECTORS = range(5)  # the job's arrays
 WALK, ROTATE = range(2)
 
 
@@ -35,7 +36,7 @@ def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
 
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
-    n = array(job, 0, 0, dtype)[1]
+    n = length_of(job, NODES)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
     measure = scratch(job, heap, 3 * n, dtype)
     notes = scratch(job, heap, 4 * n, dtype)
@@ -44,9 +45,9 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         if not lanes:
             return
         for field in range(3):
-            copy(array(job, field, i, dtype)[0], at(measure, field * n), n)
-        chase = Sweep(program, array(job, 3, i, dtype)[0], n, n, lanes, block)
-        U = array(job, 4, i, dtype)[0]
+            copy(data_of(job, field, i, dtype), at(measure, field * n), n)
+        chase = Sweep(program, data_of(job, ROWS, i, dtype), n, n, lanes, block)
+        U = data_of(job, VECTORS, i, dtype)
         accumulate(job, chase, at(program, sweep.REST), measure, n, notes, U)
 
 
