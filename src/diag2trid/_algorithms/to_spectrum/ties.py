@@ -2,8 +2,8 @@
 
 The entries determine a tie's invariant subspace and its total weight, but no vector in it. So
 any basis is as good as another, and we take the one in which a single vector, the *leader*,
-has all the weight. LAPACK's dlaed2 does the same when it deflates. No derivative then needs
-the quotient by a gap inside the tie.
+has all but a rounding of the weight. LAPACK's dlaed2 does the same when it deflates. No
+derivative then needs the quotient by a gap inside the tie.
 
 How we find that vector, with all its digits however light it is, is our own. Eigenvalues of
 an unreduced matrix tie only if they live in different stretches of rows that are all but
@@ -101,10 +101,12 @@ def resolve(
     leads = tied & (leads > 0)
     follows = tied & ~leads
 
-    # A follower keeps its own weight if that is negligible beside the leader's.
+    # A follower's weight must stay positive, or the way back to the matrix would drop its
+    # eigenvalue. So it keeps its own, but no more than is lost in rounding the tie's sum.
+    cap = eps * total
     own = times_power(xp, pairs.number, pairs.power - shared.power, twice=True)
-    keeps = follows & (own < eps * total) & (pairs.number > 0)
-    number = xp.where(follows, eps * total, xp.where(tied, total, shared.number))
+    keeps = follows & (own < cap) & (pairs.number > 0)
+    number = xp.where(follows, cap, xp.where(tied, total, shared.number))
     return Resolved(
         pairs=shared,
         number=xp.where(keeps, pairs.number, number),

@@ -6,7 +6,9 @@
 4. Undo the scaling, and store the bands.
 
 The scratch ``entries`` has the fields of `Entry`, ``stride`` apart, and ``whole`` those of
-`Whole`, `LANES` apart. ``spare`` holds first the keys of the sort, and later the rows.
+`Whole`, `LANES` apart. ``spare`` holds first the keys of the sort, and later the rows. The
+chase reads a node's first three fields. Only the passes read its weight, and not if all are
+equal.
 """
 
 import math
@@ -25,7 +27,7 @@ from .sweep import CAPACITY, CARRY, LANES, ROW, STRIDE, Sweep
 
 MOST_NODES = 2**20  # side by side in one thread, whose scratch then stays near 100 MB
 PADDING = 16  # after a field; a stride that is a power of two would crowd the cache
-KEYS = 3  # of the sort: the modulus, the value and, if there is one, the weight
+SORT_KEYS = 3  # of the sort: the modulus, the value and, if there is one, the weight
 
 # The job's arrays
 EIGENVALUES, WEIGHTS, DIAGONAL, OFF_DIAGONAL, VALID, VECTORS, ORIGINS = range(7)
@@ -50,7 +52,9 @@ EIGENVALUES, WEIGHTS, DIAGONAL, OFF_DIAGONAL, VALID, VECTORS, ORIGINS = range(7)
 FIELDS = len(Entry._fields)
 WEIGHT = Entry._fields.index("weight")
 ORIGIN = Entry._fields.index("origin")
-KEY = Entry._fields.index("counted")
+TURN = Entry._fields.index(
+    "counted"
+)  # the last field; `ENQUEUE` puts the order of insertion there
 WHOLE_LENGTH = len(Whole._fields) * LANES
 SIZE = Whole._fields.index("size") * LANES
 SUPPORT = Whole._fields.index("support") * LANES
@@ -100,7 +104,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     most = lanes_for(job, 1 if wants_vectors else min(LANES, MOST_NODES // n))
     stride = (n + 1) * most + PADDING  # there is room for an entry after the last
     entries = scratch(job, heap, FIELDS * stride, dtype)
-    spare = scratch(job, heap, max(program[ROW], KEYS) * stride, dtype)
+    spare = scratch(job, heap, max(program[ROW], SORT_KEYS) * stride, dtype)
     whole = scratch(job, heap, WHOLE_LENGTH, dtype)
     places = sort.workspace(job, heap, n, most)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
@@ -173,7 +177,7 @@ def _load_sorted(
         turn(data_of(job, WEIGHTS, low, dtype), lanes, n, n, weights, lanes)
     for i in range(count):
         keys[i] = abs(values[i])
-    sort.order(keys, KEYS if weighted else KEYS - 1, stride, n, lanes, places)
+    sort.order(keys, SORT_KEYS if weighted else SORT_KEYS - 1, stride, n, lanes, places)
     _take(values, places, entries, count)
     if weighted:
         _take(weights, places, at(entries, WEIGHT * stride), count)
@@ -205,8 +209,8 @@ def _merge(
         run(program[ABSORB], n - reach, lanes, backwards)
         reach *= 2
     run(program[ENQUEUE], n, lanes, tables)
-    sort.order(at(entries, KEY * stride), 1, stride, n, lanes, places)
-    for field in range(KEY):
+    sort.order(at(entries, TURN * stride), 1, stride, n, lanes, places)
+    for field in range(TURN):  # all the others
         copy(at(entries, field * stride), spare, count)
         _take(spare, places, at(entries, field * stride), count)
     copy(at(whole, HEAVIEST), at(entries, WEIGHT * stride + count), lanes)
