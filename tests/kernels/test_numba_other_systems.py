@@ -1,5 +1,7 @@
 """Kernels built for other systems. They are not run, but must need only what is there."""
 
+import os
+
 import lief
 import pytest
 
@@ -60,6 +62,8 @@ def needed(file):
 @pytest.mark.parametrize("kernels", ["some", pytest.param("all", marks=full)])
 @pytest.mark.parametrize("triples", [list(SYSTEMS)[:3], list(SYSTEMS)[3:]], ids=["posix", "nt"])
 def test_the_object_code_needs_only_the_c_library(tmp_path, triples, kernels):
+    if os.name == "nt" and "windows" not in triples[0]:
+        pytest.skip("on Windows, llvmlite writes ELF for every system")
     python(BUILD, tmp_path, kernels, *(f"{x} {SYSTEMS[x][0]}" for x in triples))
     for triple in triples:
         symbols = set().union(*map(needed, tmp_path.glob(f"{triple} *")))
