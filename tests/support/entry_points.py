@@ -17,6 +17,11 @@ def _outer(x, y):
     return x[..., :, None] * y[..., None, :]
 
 
+def _resolvent(x, **options):
+    column = d.funm_column(lambda y: 1 / (y + 9), x, x[..., 1:], **options)
+    return _outer(column + 1, column)
+
+
 ALL = {
     "givens": d.diag2trid,
     "householder": lambda x, **k: d.diag2trid(x, method="householder", **k),
@@ -31,7 +36,7 @@ ALL = {
     "two spectra": lambda x, **k: d.from_two_spectra(x, x[..., 1:] - 1, **k).to_dense(),
     "trid2diag": lambda x, **k: _outer(*d.trid2diag(x, x[..., 1:], **k)),
     "log spectrum": lambda x, **k: _outer(*d.trid2diag(x, x[..., 1:], log=True, **k)) / 8,
-    "funm": lambda x, **k: _outer(x, d.funm_column(lambda y: 1 / (y + 9), x, x[..., 1:], **k)),
+    "funm": _resolvent,
     "schmeisser": lambda x, **k: d.schmeisser(x[..., :2], **k).to_dense(),
     "bidiagonal": lambda x, **k: d.bidiagonal(x, x, **k).to_dense(),
     "pin": lambda x, **k: d.pin_eigenvalues(-4 * x, x[..., 1:], x[..., :1], **k).to_dense(),

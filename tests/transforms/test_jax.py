@@ -42,7 +42,8 @@ def test_the_program_does_not_grow(method):
         jaxpr = jax.make_jaxpr(function)(jax.ShapeDtypeStruct((n,), jnp.float32))
         return str(jaxpr).count(" = ")
 
-    assert lines(20_000) <= 1.05 * lines(1000)
+    assert lines(8000) <= 1.05 * lines(1000)
+    assert lines(20_000) <= 1.05 * lines(10_000)  # these take more precision, and so casts
 
 
 @sample
