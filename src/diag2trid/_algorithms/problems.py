@@ -1,5 +1,6 @@
 """The problem behind each public function, in a form that a library can compile or defer."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -30,19 +31,23 @@ class Problem(NamedTuple):
     logarithmic: bool = False  # the weights are logarithms
     vectors: bool = False  # eigenvectors are wanted too; for "spectral_data", their couplings
 
+    def task(self) -> "_Task":
+        """All that the name decides."""
+        return _TASKS[self.name]
+
     def solve(self, backend: Backend, *arrays: Array) -> Arrays:
         """The results."""
-        return _TASKS[self.name].solve(backend, self, *arrays)
+        return self.task().solve(backend, self, *arrays)
 
     def shapes(self) -> list[Shape]:
         """The shapes of the results, without the batch axes."""
         n = self.size
-        shapes = _TASKS[self.name].shapes(n)
+        shapes = self.task().shapes(n)
         return [*shapes, (n, n)] if self.vectors else shapes
 
     def fitted(self, *lengths: int) -> "Problem":
         """The problem for arrays of these lengths, which a recorded program has not checked."""
-        task = _TASKS[self.name]
+        task = self.task()
         order = task.order(lengths[0])
         expected = task.lengths(order)[: len(lengths)]
         if lengths[: len(expected)] != expected or not max(self.size, 1) <= order:
@@ -68,9 +73,8 @@ def _from_spectrum(backend: Backend, problem: Problem, *arrays: Array) -> Arrays
 
 
 def _naive(backend: Backend, problem: Problem, eigenvalues: Array) -> Arrays:
-    a, b, held = schmeisser.from_roots(
-        backend, problem.size, x := ascending(backend, eigenvalues)
-    )
+    x = ascending(backend, eigenvalues)
+    a, b, held = schmeisser.from_roots(backend, problem.size, x)
     support = count(backend, x[..., 1:] != x[..., :-1]) + 1
     backend.require(held & (support >= problem.size))
     return a, b
@@ -121,8 +125,8 @@ def _pin(backend: Backend, _: Problem, a: Array, b: Array, eigenvalues: Array) -
     return pin.pin(backend, a, b, eigenvalues)
 
 
-def _from_moments(backend: Backend, problem: Problem, *arrays: Array) -> Arrays:
-    return moments.from_moments(backend, problem.name == "from_fewer_moments", *arrays)
+def _from_moments(backend: Backend, _: Problem, *arrays: Array, allow_fewer: bool) -> Arrays:
+    return moments.from_moments(backend, allow_fewer, *arrays)
 
 
 class _Task(NamedTuple):
@@ -132,6 +136,8 @@ class _Task(NamedTuple):
     lengths: Callable[[int], tuple[int, ...]]  # of the leading arguments, from n
     shapes: Callable[[int], list[Shape]] = lambda n: [(n,), (n - 1,)]  # of the results
     order: Callable[[int], int] = lambda length: length  # n, from the first argument's length
+    fault: str = ""  # which message of `_inputs.values` is for finite values without an answer
+    doubts_rows: bool = False  # whether a flag for each row follows those of validity
 
 
 def _alike(n: int) -> tuple[int, ...]:
@@ -142,20 +148,31 @@ def _bands(n: int) -> tuple[int, ...]:
     return n, n - 1
 
 
-_MOMENTS = _Task(_from_moments, lambda n: (2 * n, 2 * n, 2 * n - 1), order=lambda m: m // 2)
+def _moments_task(allow_fewer: bool) -> _Task:
+    return _Task(
+        functools.partial(_from_moments, allow_fewer=allow_fewer),
+        lengths=lambda n: (2 * n, 2 * n, 2 * n - 1),
+        order=lambda length: length // 2,
+        fault="no_measure",
+        doubts_rows=not allow_fewer,
+    )
+
+
 _TASKS = {
-    "from_spectrum": _Task(_from_spectrum, _alike),
-    "naive": _Task(_naive, _alike),
-    "from_polynomial": _Task(_from_polynomial, lambda n: (n + 1,), order=lambda m: m - 1),
-    "bidiagonal": _Task(_bidiagonal, _alike),
-    "persymmetric": _Task(_persymmetric, _alike),
-    "two_spectra": _Task(_two_spectra, _bands),
+    "from_spectrum": _Task(_from_spectrum, _alike, fault="few_values"),
+    "naive": _Task(_naive, _alike, fault="naive_breakdown"),
+    "from_polynomial": _Task(
+        _from_polynomial, lambda n: (n + 1,), order=lambda length: length - 1, fault="bad_roots"
+    ),
+    "bidiagonal": _Task(_bidiagonal, _alike, fault="few_values"),
+    "persymmetric": _Task(_persymmetric, _alike, fault="few_values"),
+    "two_spectra": _Task(_two_spectra, _bands, fault="no_interlacing"),
     "to_spectrum": _Task(_to_spectrum, _bands, shapes=lambda n: [(n,), (n,)]),
     "search": _Task(_search, _alike, shapes=lambda n: [(n,)]),  # a part of "to_spectrum"
     "spectral_data": _Task(_spectral_data, _bands, shapes=lambda n: [(n,), (n, n)]),
     "to_dense": _Task(_to_dense, _bands, shapes=lambda n: [(n, n)]),
     "to_upper": _Task(_to_upper, _bands, shapes=lambda n: [(n, n)]),
-    "pin": _Task(_pin, _bands),
-    "from_moments": _MOMENTS,
-    "from_fewer_moments": _MOMENTS,
+    "pin": _Task(_pin, _bands, fault="no_last_row"),
+    "from_moments": _moments_task(allow_fewer=False),
+    "from_fewer_moments": _moments_task(allow_fewer=True),
 }

@@ -70,12 +70,12 @@ def _loops(library: str, device: str) -> str:
         return f"nothing, for {type(error).__name__}: {error}"
     reasons = []
     for kernel in _kernels.candidates(library, device):
-        if found and kernel is found[0]:
+        if found and kernel is found.kernel:
             break
         cause = _kernels.obstacle(kernel, device)
         reasons.append(f"not {kernel.title}: {cause}")
     if not found and not reasons:
         off = _kernels.mode() == "off"
         reasons.append("kernels are off" if off else "there is no kernel for this device")
-    title = found[0].title if found else "plain array code"
+    title = found.kernel.title if found else "plain array code"
     return f"{title} ({'; '.join(reasons)})" if reasons else title

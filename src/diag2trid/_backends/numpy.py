@@ -34,7 +34,7 @@ class NumPyBackend(UfuncBackend):
             return None  # NumPy's own sort is SIMD along a spectrum
         self.large = self.large or not _kernels.is_small(arrays[0].shape)
         found = _kernels.find("numpy", "cpu", _NAMES[arrays[0].dtype.char], loop, self.large)
-        return found and (lambda *arrays: found[1](loop, arrays, self.most_threads))
+        return found and (lambda *arrays: found.run(loop, arrays, self.most_threads))
 
     def require(self, valid: Array) -> None:
         if self.check and not self.certain(valid):
@@ -55,9 +55,9 @@ def at_once(x: object) -> Arrays | None:
         return None
     loop = _equal_weights(len(x))
     found = _kernels.find("numpy", "cpu", _NAMES[x.dtype.char], loop, False)
-    if not found or found[0] is not _kernels.NUMBA:
+    if not found or found.kernel is not _kernels.NUMBA:
         return None
-    a, b, valid = found[1](loop, (x, x), None)
+    a, b, valid = found.run(loop, (x, x), None)
     return (a, b) if valid[0] else None
 
 

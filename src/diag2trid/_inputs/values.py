@@ -33,12 +33,12 @@ def explain(
     fault = _Fault(
         problem, {k: x[(*batch, ...)] for k, x in arrays.items()}, place, row, coarsest
     )
-    return fault.inadmissible() or getattr(fault, problem.name)()
+    return fault.inadmissible() or getattr(fault, problem.task().fault)()
 
 
 def doubt_about(problem: Problem, valid: Array, origin: Shape) -> str | None:
     """A warning, if every problem has an answer but a row of one has no digit."""
-    if problem.name != "from_moments" or _first(~valid[..., : problem.size]):
+    if not problem.task().doubts_rows or _first(~valid[..., : problem.size]):
         return None
     *batch, row = _first(~valid[..., problem.size :])
     return (
@@ -61,7 +61,7 @@ def _place(batch: list[int], origin: Shape) -> str:
 
 
 class _Fault:
-    """One problem without an answer. It has a method for each name of a `Problem`."""
+    """One problem without an answer. It has a method for each ``fault`` of a task."""
 
     def __init__(
         self,
@@ -97,7 +97,7 @@ class _Fault:
                 return message
         return None
 
-    def from_spectrum(self) -> str:
+    def few_values(self) -> str:
         xp = self.xp
         (name, values), *weighted = self.arrays.items()
         present = values
@@ -131,18 +131,16 @@ class _Fault:
                 )
         return message
 
-    persymmetric = bidiagonal = from_spectrum
-
-    def naive(self) -> str:
+    def naive_breakdown(self) -> str:
         if _distinct(self.xp, self.arrays["eigenvalues"]) < self.size:
-            return self.from_spectrum()
+            return self.few_values()
         return (
             f"eigenvalues{self.where}: method='naive' broke down at row {self.row}, through "
             "rounding in the characteristic polynomial. Use the default method='givens', or "
             "schmeisser_exact(roots=...)."
         )
 
-    def from_polynomial(self) -> str:
+    def bad_roots(self) -> str:
         advice = "The leading coefficient comes first and must not be zero."
         return self._unless("coefficients", self.arrays["coefficients"][:1] != 0, advice) or (
             f"coefficients{self.where}: the recurrence broke down at row {self.row}. The roots "
@@ -150,7 +148,7 @@ class _Fault:
             "schmeisser_exact, or diag2trid_bands if you have the roots."
         )
 
-    def two_spectra(self) -> str:
+    def no_interlacing(self) -> str:
         outer, inner = map(self.xp.sort, self.arrays.values())
         j, above = _first(self.xp.stack([inner <= outer[:-1], inner >= outer[1:]], axis=-1))
         return (
@@ -161,7 +159,7 @@ class _Fault:
             "eigenvalues."
         )
 
-    def pin(self) -> str:
+    def no_last_row(self) -> str:
         _, b, x = self.arrays.values()
         kept = b[: self.size - x.shape[0]]
         advice = "The matrix must be unreduced."
@@ -178,7 +176,7 @@ class _Fault:
             "two on either side of the leading rows' spectrum will do."
         )
 
-    def from_moments(self) -> str:
+    def no_measure(self) -> str:
         for name, x in list(self.arrays.items())[2:]:
             if message := self._unless(name, x != 0, "The basis must be unreduced."):
                 return message
@@ -191,8 +189,6 @@ class _Fault:
             "has them. Pass allow_fewer=True for the rows before it; or central moments, or "
             "moments in a basis that is closer to the measure's own."
         )
-
-    from_fewer_moments = from_moments
 
     def _unless(self, name: str, good: Array, advice: str) -> str | None:
         if index := _first(~good):

@@ -11,7 +11,7 @@ from typing import Any
 from .._algorithms.core.loops import Loop
 from .._types import Arrays, Shape
 from . import compiling, ufuncs
-from .interface import Kernel, UnfitError
+from .interface import Kernel, Ready, UnfitError
 from .interface import mode as mode
 
 NUMBA = Kernel("Numba", ".cpu", "numba", "numpy")
@@ -28,12 +28,8 @@ _CANDIDATES = {  # by library and kind of device, the fastest first; ROCm's kind
     ("torch", "cuda"): (TRITON,),
 }
 
-_FORCED = {
-    NUMBA: "numba",
-    XLA: "numba",
-    TRITON: "triton",
-    JAX_TRITON: "triton",
-}  # by these modes
+# The value of DIAG2TRID_KERNELS that forces each kernel.
+_FORCED = {NUMBA: "numba", XLA: "numba", TRITON: "triton", JAX_TRITON: "triton"}
 
 # Uncompiled, the loops take some milliseconds up to this order, and this order² · batch. Such
 # work waits for no compiler until it has added up to so many seconds.
@@ -70,29 +66,28 @@ def is_small(shape: Shape) -> bool:
     return _spent < SPARE_SECONDS and n <= SMALL_ORDER and math.prod(shape) * n <= SMALL_WORK
 
 
-def find(
-    library: str, device: str, dtype: str, loop: Loop, wait: bool = True
-) -> tuple[Kernel, Any] | None:
+def find(library: str, device: str, dtype: str, loop: Loop, wait: bool = True) -> Ready | None:
     """The kernel for a loop on such arrays, and its callable. None means the plain code.
 
     Without ``wait``, a kernel that is yet to be compiled is passed over, unless it is forced.
     """
-    key = mode(), library, device, dtype, loop.family()
+    chosen = mode()
+    key = chosen, library, device, dtype, loop.family()
     if (found := _found.get(key, False)) is not False:
         return found
     found = None
     passed = False
     wait = wait and not compiling.inside_numba()
     for kernel in candidates(library, device):
-        forced = _FORCED.get(kernel) == key[0]
+        forced = _FORCED.get(kernel) == chosen
         if dtype not in kernel.dtypes or (not forced and obstacle(kernel, device)):
             continue
         if kernel is UFUNCS:
-            found = kernel, _timed if passed else ufuncs.run
+            found = Ready(kernel, _timed if passed else ufuncs.run)
         elif not (wait or forced):
             passed = True
         elif run := _prepare(kernel, loop, dtype, device, forced):
-            found = kernel, run
+            found = Ready(kernel, run)
         if found:
             break
     return found if passed else _found.setdefault(key, found)

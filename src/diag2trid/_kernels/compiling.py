@@ -14,8 +14,8 @@ from collections.abc import Callable
 from typing import Any
 
 # Compilers import this, which cannot be done once the main thread has ended. It and `logging`
-# also take locks at a fork, which a compiler needs: so ours is registered later, and taken
-# first.
+# also take locks at a fork, which a compiler needs. So ours is registered later, and is
+# taken first.
 with contextlib.suppress(RuntimeError):
     import concurrent.futures.thread  # noqa: F401
 

@@ -7,7 +7,7 @@ ufuncs have nothing to compile and serve every loop, so their module has the cal
 """
 
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MODES = "auto", "off", "numba", "triton"
 
@@ -28,6 +28,13 @@ class Kernel(NamedTuple):
     needs: str  # the package without which it is absent, and not broken
     arrays: str  # the library whose arrays it takes
     dtypes: tuple[str, ...] = ("float32", "float64")
+
+
+class Ready(NamedTuple):
+    """A kernel, and what its ``prepare`` gave for a loop."""
+
+    kernel: Kernel
+    run: Any
 
 
 class UnfitError(Exception):

@@ -15,7 +15,10 @@ STEPS_PER_THREAD = 150_000  # fewer take less time than it takes to start a thre
 
 
 def steps(loop: Loop, lengths: Sequence[int]) -> int:
-    """About how many steps of the chase take as long as one problem of this loop."""
+    """About how many steps of the chase take as long as one problem of this loop.
+
+    The factors are rough. They only decide how many threads start, and never change a result.
+    """
     n = lengths[0]
     match loop:
         case ChaseWithVectors() | Reduce(vectors=True):

@@ -20,9 +20,8 @@ class Loop:
     # and "plain" for autodiff of the plain form.
     derivative: ClassVar[str] = "plain"
     composite: ClassVar[bool] = False  # whether it is array code round other loops
-    vanishes: ClassVar[bool] = (
-        False  # whether its results are zeros, there for their derivatives
-    )
+    # Whether its results are zeros, which are there for their derivatives.
+    vanishes: ClassVar[bool] = False
     # Whether few problems need it. Its last operand is then a flag, and a problem whose flag is
     # 0 may be skipped, with zeros for results.
     rare: ClassVar[bool] = False

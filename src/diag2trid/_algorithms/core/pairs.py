@@ -26,11 +26,11 @@ class Pair:
         paired = isinstance(other, Pair)
         x = self.high
         y = other.high if paired else other
+        lows = self.low + other.low if paired else self.low
         total = x + y
         part = total - x
-        error = ((x - (total - part)) + (y - part)) + (
-            self.low + other.low if paired else self.low
-        )
+        rounding = (x - (total - part)) + (y - part)  # exactly, by Knuth's two-sum
+        error = rounding + lows
         high = total + error
         return Pair(self.xp, high, error - (high - total))
 

@@ -24,11 +24,25 @@ class Limits(NamedTuple):
     lowest: Any  # not a power, but the exponent of `normal`
 
 
+class _Exponents(NamedTuple):
+    """Those of the `Limits` that are chosen, within the margins that they describe."""
+
+    small: int
+    up: int
+    down: int
+    large: int
+    tiny: int
+
+
 _EXPONENTS = {  # by the exponent of the least normal number
-    -126: (-38, 78, -78, 32, -118),
-    -1022: (-320, 660, -660, 300, -1000),
-    -16382: (-5200, 10800, -10800, 5000, -16300),
+    -126: _Exponents(small=-38, up=78, down=-78, large=32, tiny=-118),
+    -1022: _Exponents(small=-320, up=660, down=-660, large=300, tiny=-1000),
+    -16382: _Exponents(small=-5200, up=10800, down=-10800, large=5000, tiny=-16300),
 }
+
+MOST_POWER = 20.0  # in `times_power`, whose callers get a larger one only from a lost vector
+LOG_TWO_HIGH = 355 / 512  # so few bits that its product with an exponent is exact
+LOG_TWO_EXCESS = 2.1219444005469057e-4  # by which that is more than log 2
 
 
 def limits_of(xp: Namespace, x: Array) -> Limits:
@@ -78,14 +92,14 @@ def scale_of(xp: Namespace, x: Array) -> Array:
 
 def times_power(xp: Namespace, x: Array, power: Array, twice: bool = False) -> Array:
     """x · 2^power, or x · 4^power. The power may be far below 0, or a little above."""
-    factor = xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), 20.0))
+    factor = xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), MOST_POWER))
     return x * factor * factor if twice else x * factor
 
 
 def times_any_power(xp: Namespace, x: Array, power: Array) -> Array:
     """x · 2^power, exactly unless that is out of range, whether or not 2^power is."""
     bound = -limits_of(xp, x).lowest
-    for _ in range(3):
+    for _ in range(3):  # more than the whole range, subnormal numbers included
         part = xp.minimum(xp.maximum(power, -bound), bound)
         x = x * xp.exp2(part)
         power = power - part
@@ -95,14 +109,18 @@ def times_any_power(xp: Namespace, x: Array, power: Array) -> Array:
 def decay(xp: Namespace, x: Array) -> Array:
     """exp(x) for x ≤ 0, by arithmetic alone, so that it has the same bits wherever it runs."""
     limits = limits_of(xp, x)
-    x = xp.maximum(x, (limits.lowest - 60) * math.log(2))
-    whole = 1.5 / limits.eps
-    k = (x * (1 / math.log(2)) + whole) - whole
-    r = (x - k * (355 / 512)) + k * 2.1219444005469057e-4  # log 2, in two parts
+    x = xp.maximum(x, (limits.lowest - 60) * math.log(2))  # below every subnormal number
+
+    # x = k log 2 + r, with k whole and |r| ≤ log 2 / 2.
+    rounder = 1.5 / limits.eps  # a sum with this has no fraction
+    k = (x * (1 / math.log(2)) + rounder) - rounder
+    r = (x - k * LOG_TWO_HIGH) + k * LOG_TWO_EXCESS
+
+    terms = 13 if limits is DOUBLE else 7  # the next one of Taylor's series is below ε
     series = 0.0
-    for j in range(13 if limits is DOUBLE else 7, 0, -1):
+    for j in range(terms, 0, -1):
         series = (series + 1 / math.factorial(j)) * r
-    return (series + 1) * xp.exp2(k + 64) * 2.0**-64
+    return (series + 1) * xp.exp2(k + 64) * 2.0**-64  # 2ᵏ itself may be subnormal
 
 
 def exact_product(xp: Namespace, x: Array, y: Array) -> tuple[Array, Array]:
@@ -111,7 +129,8 @@ def exact_product(xp: Namespace, x: Array, y: Array) -> tuple[Array, Array]:
     The factors are cut in halves. Every product here is then exact, so a compiler that fuses
     one with a sum changes nothing.
     """
-    cut = 2.0 ** ((3 - math.frexp(limits_of(xp, x).eps)[1]) // 2)
+    digits = 1 - round(math.log2(limits_of(xp, x).eps))
+    cut = 2.0 ** ((digits + 1) // 2)
 
     def halves(z: Array) -> tuple[Array, Array]:
         large = z * cut + z

@@ -17,10 +17,10 @@ def run(xp: Namespace, recurrence: Recurrence, rows: Arrays, points: Arrays) -> 
 def pull_back(xp: Namespace, recurrence: Recurrence, *arrays: Array) -> Arrays:
     """See `Adjoint`. About √n states are kept, and the rows between two are run again."""
     assert recurrence.adjoint
+    operands = recurrence.row + recurrence.point
     rows = arrays[: recurrence.row]
-    arrays = arrays[recurrence.row :]
-    points = arrays[: recurrence.point]
-    bar = arrays[recurrence.point :]
+    points = arrays[recurrence.row : operands]
+    bar = arrays[operands:]
     n = rows[0].shape[-1]
     limits = limits_of(xp, points[0])
     length = math.isqrt(n) + 1

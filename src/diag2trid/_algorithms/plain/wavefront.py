@@ -48,8 +48,9 @@ class Wavefront:
         finished = []
         for tick in range(self.ticks):
             state = self.advance(self.xp, self.limits, *self._inputs(tick, state))
-            if tick >= self.n - 1:
-                finished.append(self._one(state[0], 0))
+            if tick >= self.n - 1:  # the last node has left the top row of the window
+                rows, _ = state
+                finished.append(self._one(rows, 0))
         return self._join(*finished)
 
     def reverse(self, adjoint: Advance, rows_bar: Arrays) -> State:
@@ -64,7 +65,8 @@ class Wavefront:
         segments = [range(t, min(t + length, self.ticks)) for t in range(0, self.ticks, length)]
         checkpoints = [self.empty]
         for segment in segments[:-1]:
-            checkpoints.append(self._replay(segment, checkpoints[-1])[1])
+            state = self._replay(segment, checkpoints[-1])[-1]  # the tape is not kept
+            checkpoints.append(state)
 
         zero = tuple(xp.zeros_like(x[:1, ...]) for x in self.carries)
         row_bar = _part(rows_bar, 0, 0)
@@ -75,15 +77,15 @@ class Wavefront:
             tape, _ = self._replay(segment, checkpoints.pop())
             for tick in reversed(segment):
                 low, high = window(tick, n, self.size)
-                if tick >= n - 1:
+                if tick >= n - 1:  # the top row is a result
                     row_bar = self._join(_part(rows_bar, low, low + 1), row_bar)
-                if carry_bar[0].shape[0] < high - low:
+                if carry_bar[0].shape[0] < high - low:  # the bottom carry went no further
                     carry_bar = self._join(carry_bar, zero)
                 row_bar, carry_bar = adjoint(xp, self.limits, *tape.pop(), row_bar, carry_bar)
-                if tick == 2 * (high - 1):
+                if tick == 2 * (high - 1):  # the bottom row met its own node
                     own_rows.append(self._one(row_bar, high - low - 1))
                     row_bar = _part(row_bar, 0, high - low - 1)
-                if tick < n:
+                if tick < n:  # a node entered at the top
                     entries.append(self._one(carry_bar, 0))
                     carry_bar = _part(carry_bar, 1, high - low)
 

@@ -1,7 +1,8 @@
 """The chase for a bidiagonal matrix, on its entries alone.
 
 The matrix with eigenvalues ±σ has a zero diagonal, and its *links* are the border and then both
-bands of B in turn. Each σ takes one rotation at each link, and no diagonal is ever formed.
+bands of B in turn: see Golub and Kahan (1965). Our own is to run the chase of `givens` on that
+matrix. Each σ takes one rotation at each link, and no diagonal is ever formed.
 
 A row is a diagonal entry of B and the entry above it. A carry is (f, d, c, s): the bulge, the
 entry that moves down with σ, and the last rotation's cosine and sine.
@@ -36,27 +37,31 @@ def pass_link(
 
 
 def advance(xp: Namespace, limits: Limits, row: Arrays, carry: Arrays) -> tuple[Arrays, Arrays]:
-    above, carry = pass_link(xp, limits, row[1], carry)
-    diagonal, carry = pass_link(xp, limits, row[0], carry)
+    diagonal, above = row
+    above, carry = pass_link(xp, limits, above, carry)
+    diagonal, carry = pass_link(xp, limits, diagonal, carry)
     return (diagonal, above), carry
 
 
 def finish(xp: Namespace, row: Arrays, shift: Array, scale: Array) -> Arrays:
-    return positive(xp, row[0] * scale), row[1] * scale
+    diagonal, above = row
+    return positive(xp, diagonal * scale), above * scale
 
 
 def pass_link_adjoint(
     xp: Namespace, limits: Limits, link: Array, carry: Arrays, r_bar: Array, carry_bar: Arrays
 ) -> tuple[Array, Arrays]:
+    """The cotangents of the old link and the old carry, from those of the new ones."""
+    _, _, c_old, s_old = carry
     r, (f, d, c, s) = pass_link(xp, limits, link, carry)
     f_bar, d_bar, c_bar, s_bar = carry_bar
     angle_bar = ((f * d_bar - d * f_bar) + (c * s_bar - s * c_bar)) / r
     g_bar = c * r_bar - s * angle_bar
     e_bar = c * f_bar + s * d_bar
-    return (
-        carry[2] * g_bar + carry[3] * e_bar,
-        (s * r_bar + c * angle_bar, s * f_bar - c * d_bar, link * g_bar, link * e_bar),
-    )
+    link_bar = c_old * g_bar + s_old * e_bar
+    old_f_bar = s * r_bar + c * angle_bar
+    old_d_bar = s * f_bar - c * d_bar
+    return link_bar, (old_f_bar, old_d_bar, link * g_bar, link * e_bar)
 
 
 def adjoint(
@@ -67,11 +72,13 @@ def adjoint(
     row_bar: Arrays,
     carry_bar: Arrays,
 ) -> tuple[Arrays, Arrays]:
-    between = pass_link(xp, limits, row[1], carry)[1]
+    diagonal, above = row
+    diagonal_bar, above_bar = row_bar
+    _, between = pass_link(xp, limits, above, carry)
     diagonal_bar, carry_bar = pass_link_adjoint(
-        xp, limits, row[0], between, row_bar[0], carry_bar
+        xp, limits, diagonal, between, diagonal_bar, carry_bar
     )
-    above_bar, carry_bar = pass_link_adjoint(xp, limits, row[1], carry, row_bar[1], carry_bar)
+    above_bar, carry_bar = pass_link_adjoint(xp, limits, above, carry, above_bar, carry_bar)
     return (diagonal_bar, above_bar), carry_bar
 
 

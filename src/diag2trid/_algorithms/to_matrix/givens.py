@@ -53,11 +53,16 @@ def advance(xp: Namespace, limits: Limits, row: Arrays, carry: Arrays) -> tuple[
     u = xp.where(swap, c_new, s_new)
     v = xp.where(swap, s_new, c_new)
     z = u * (u * (leaves - stays) + v * (e * 2))
-    return (stays + z, c * r), (node, s_new * (a - node) - c_new * e, c_new, s_new, leaves - z)
+    a_new = stays + z
+    b_new = c * r
+    p_new = s_new * (a - node) - c_new * e
+    d_new = leaves - z
+    return (a_new, b_new), (node, p_new, c_new, s_new, d_new)
 
 
 def finish(xp: Namespace, row: Arrays, shift: Array, scale: Array) -> Arrays:
-    return row[0] * scale + shift, row[1] * scale
+    a, b = row
+    return a * scale + shift, b * scale
 
 
 def adjoint(
@@ -86,16 +91,15 @@ def adjoint(
     r_bar = c_old * b_bar
     angle_bar = z_bar * (cs * (d - a) + (cc - ss) * e) + p_bar * (c * (a - node) + s * e)
     angle_bar = (angle_bar + (c * s_bar - s * c_bar)) / r
-    return (
-        (cc * a_bar + ss * d_bar + gap_bar, c * r_bar - s * angle_bar + s_old * e_bar),
-        (
-            node_bar - gap_bar,
-            s * r_bar + c * angle_bar,
-            r * b_bar,
-            b * e_bar,
-            ss * a_bar + cc * d_bar,
-        ),
-    )
+
+    old_a_bar = cc * a_bar + ss * d_bar + gap_bar
+    old_b_bar = c * r_bar - s * angle_bar + s_old * e_bar
+    node_bar = node_bar - gap_bar
+    old_p_bar = s * r_bar + c * angle_bar
+    old_c_bar = r * b_bar
+    old_s_bar = b * e_bar
+    old_d_bar = ss * a_bar + cc * d_bar
+    return (old_a_bar, old_b_bar), (node_bar, old_p_bar, old_c_bar, old_s_bar, old_d_bar)
 
 
 def start_adjoint(row_bar: Arrays, carry_bar: Arrays) -> Arrays:

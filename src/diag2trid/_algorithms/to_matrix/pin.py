@@ -1,4 +1,12 @@
-"""Fixed eigenvalues, as of the Radau and Lobatto rules: Golub (1973), section 7."""
+"""Fixed eigenvalues, as of the Radau and Lobatto rules: Golub (1973), section 7.
+
+x is an eigenvalue if (x − aₙ) z = bₙ₋₁² y, where y and z are what the three-term recurrence
+brings down from the rows above when bₙ₋₁ is 1. That is linear in aₙ and bₙ₋₁². So one x
+determines aₙ, and two determine both.
+
+Golub solves a tridiagonal system for y / z. We take y and z apart, from the recurrence of
+`twisted`, so that a zero pivot on the way does no harm.
+"""
 
 from ..._types import Array, Arrays
 from ..core.axis import every, greatest
@@ -9,16 +17,12 @@ from ..to_spectrum.twisted import HALF, Half
 
 
 def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
-    """The bands with their last row changed to have one or two given eigenvalues.
-
-    x is an eigenvalue if (x − aₙ) z = bₙ₋₁² y, where y and z are what the three-term
-    recurrence brings down from the rows above when bₙ₋₁ is 1. That is linear in aₙ and bₙ₋₁².
-    """
+    """The bands with their last row changed to have one or two given eigenvalues."""
     xp = backend.xp
     n = a.shape[-1]
     both = x.shape[-1] == 2
     finite = every(backend, xp.isfinite(xp.concat([a, b, x], axis=-1)))
-    kept = b[..., : n - 1 - both]
+    kept = b[..., : n - 2] if both else b
     valid = finite & every(backend, kept != 0)
     if n == 1:
         backend.require(valid)
@@ -30,16 +34,16 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
     links = kept / scale
     if both:
         links = xp.concat([links, xp.ones_like(scale)], axis=-1)
-    all_rows = (
-        xp.zeros_like(x),
-        xp.full_like(x, n),
-    )  # from the first, to a twist beyond the last
-    half = Half(*backend.run(Fold(HALF), a[..., :-1] / scale, links, x, *all_rows))
+    first_row = xp.zeros_like(x)
+    twist = xp.full_like(x, n)  # beyond the last row, so that all are passed
+    half = Half(*backend.run(Fold(HALF), a[..., :-1] / scale, links, x, first_row, twist))
     y = half.y
     z = half.z
 
     if both:
-        (x1, x2), (y1, y2), (z1, z2) = ((v[..., :1], v[..., 1:]) for v in (x, y, z))
+        x1, x2 = _both_of(x)
+        y1, y2 = _both_of(y)
+        z1, z2 = _both_of(z)
         determinant = y1 * z2 - y2 * z1
         square = (x1 - x2) * z1 * z2 / determinant
         last = (x2 * y1 * z2 - x1 * y2 * z1) / determinant * scale
@@ -52,3 +56,7 @@ def pin(backend: Backend, a: Array, b: Array, x: Array) -> Arrays:
     backend.require(valid)
     a = xp.concat([a[..., :-1], last], axis=-1)
     return nan_unless(xp, valid, a), nan_unless(xp, valid, b)
+
+
+def _both_of(pair: Array) -> tuple[Array, Array]:
+    return pair[..., :1], pair[..., 1:]

@@ -16,13 +16,12 @@ from .precise import DOUBLED
 SHORT = 768  # up to this many rows, sorting and arranging are a real part of the time
 
 # Each node changes a row by about 1/n of itself, and sorted nodes round the same way, so a row
-# drifts like a running sum. In float32, clustered nodes can cost it the fifth digit from this
-# n,
+# drifts like a running sum. Above this n, clustered nodes can cost it the fifth digit in
+# float32, and so the chase takes more precision.
 DRIFTING_ORDER = 256
-# and the chase takes more precision. A whole matrix is wanted for its spectrum, which does not
-# drift. So unless it has this many nodes for each row,
+# A matrix with fewer nodes for each row is wanted for its spectrum, which does not drift.
 NODES_A_ROW = 4
-# it is spared the time up to this order, where evenly spread nodes too lose that digit.
+# It is spared the time up to this n, where evenly spread nodes too lose that digit.
 WHOLE_DRIFTING_ORDER = 8192
 
 
@@ -61,7 +60,8 @@ class Reduce(Loop):
         """The same by rotations or by reflections, with any check before the long part."""
         xp = backend.xp
         size = self.size
-        spectrum = sort(backend, self.kind, given[0], given[1])
+        nodes, weights = given
+        spectrum = sort(backend, self.kind, nodes, weights)
         regular = backend.certain(spectrum.regular, wait=check)
         valid = spectrum.support >= size
         if check and not regular:
@@ -140,8 +140,9 @@ def _in_own_type(
         a, b, _, *vectors = loop.by_steps(backend, spectrum, check, rotations)
     if not vectors:
         return a, b
-    U = xp.reshape(vectors[0], (*a.shape, loop.size))
-    columns = argsort(backend, (vectors[1],))
+    flat, places = vectors
+    U = xp.reshape(flat, (*a.shape, loop.size))
+    columns = argsort(backend, (places,))
     U = xp.concat([positive(xp, U[..., :1, :]), U[..., 1:, :]], axis=-2)
     U = take(backend, U, xp.broadcast_to(columns[..., None, :], U.shape))
     return a, b, nan_unless(xp, ~xp.isnan(a[..., :1, None]), U)

@@ -1,5 +1,8 @@
 """Schmeisser's recurrence (1993) and the naive method: the paper's Algorithms 2 and 1.
 
+The characteristic polynomials of the trailing blocks obey f = (x − a) g − b² h. So, from the
+given polynomial f and g = f′ / n, Euclid's algorithm gives a row at each division.
+
 A polynomial is its coefficients along the last axis, highest degree first. One of lower
 degree than the first keeps the array's length, with zeros at the end.
 """
@@ -41,9 +44,11 @@ def from_roots(backend: Backend, size: int, roots: Array) -> Arrays:
     n = roots.shape[-1]
 
     def next_root(state: Arrays, j: Array) -> tuple[Arrays, Arrays]:
-        return (times_linear(xp, state[0], roots[..., j, None]),), ()
+        (f,) = state
+        return (times_linear(xp, f, roots[..., j, None]),), ()
 
-    (f,), _ = backend.scan(next_root, (xp.pad_to(xp.ones_like(roots[..., :1]), n + 1),), n)
+    one = xp.pad_to(xp.ones_like(roots[..., :1]), n + 1)
+    (f,), _ = backend.scan(next_root, (one,), n)
     return from_coefficients(backend, size, f)
 
 

@@ -1,6 +1,14 @@
-"""The two problems whose weights come from interlacing spectra."""
+"""The two problems whose weights come from interlacing spectra.
 
-import math
+The eigenvalues of a matrix and those of its trailing block determine its weights, and the
+weights its bands: see de Boor and Golub (1978). So the steps are
+
+1. the logarithms of the weights, as products of quotients (`interlacing`);
+2. the chase (`reduction`).
+
+Our own is to take them for a part of the matrix only: for the trailing block in `_bordered`,
+and for one half in `persymmetric`.
+"""
 
 from ..._types import Array, Arrays
 from ..core.axis import ascending, every
@@ -43,25 +51,39 @@ def persymmetric(backend: Backend, eigenvalues: Array) -> Arrays:
     backend.require(valid & every(backend, x[..., :-1] < x[..., 1:]))
     lower = x[..., ::2]
     upper = x[..., 1::2]
+    if x.shape[-1] % 2:
+        return _about_a_row(backend, lower, upper, valid)
+    return _about_a_link(backend, lower, upper, _scale(xp, x, valid), valid)
 
-    def mirror(middle: Array, outwards: Array) -> Array:
-        return xp.concat([xp.flip(outwards, axis=-1), middle, outwards], axis=-1)
 
-    if x.shape[-1] % 2:  # the middle row meets both of its neighbours at once
-        a, b = _bordered(backend, lower, upper, valid)
-        if b.shape[-1]:
-            half = xp.full_like(b[..., :1], 0.5)
-            b = xp.concat([b[..., :1] * xp.sqrt(half), b[..., 1:]], axis=-1)
-        return mirror(a[..., :1], a[..., 1:]), mirror(b[..., :0], b)
-    # The middle link is taken from the diagonal in one half and added to it in the other.
-    scale = _scale(xp, x, valid)
-    a, b, _ = _bands(
-        backend, lower, upper[..., :-1], scale, (upper[..., -1:] / scale - lower / scale,)
-    )
-    link = xp.sum(upper / 2 - lower / 2, axis=-1, keepdims=True)
+def _about_a_row(backend: Backend, lower: Array, upper: Array, valid: Array) -> Arrays:
+    """For an odd order. The middle row meets both of its neighbours at once."""
+    xp = backend.xp
+    a, b = _bordered(backend, lower, upper, valid)
+    if b.shape[-1]:
+        half = xp.full_like(b[..., :1], 0.5)
+        b = xp.concat([b[..., :1] * xp.sqrt(half), b[..., 1:]], axis=-1)
+    return _mirror(xp, a[..., 1:], middle=a[..., :1]), _mirror(xp, b)
+
+
+def _about_a_link(
+    backend: Backend, lower: Array, upper: Array, scale: Array, valid: Array
+) -> Arrays:
+    """For an even order. The middle link is taken from one half's diagonal and added to
+    the other's.
+    """
+    xp = backend.xp
+    to_last = upper[..., -1:] / scale - lower / scale
+    a, b, _ = _bands(backend, lower, between=upper[..., :-1], scale=scale, factor=to_last)
+    link = xp.sum(upper / 2 - lower / 2, axis=-1, keepdims=True)  # from the two traces
     link = nan_unless(xp, valid, positive(xp, link))
     a = xp.concat([a[..., :1] + link, a[..., 1:]], axis=-1)
-    return mirror(a[..., :0], a), mirror(link, b)
+    return _mirror(xp, a), _mirror(xp, b, middle=link)
+
+
+def _mirror(xp: Namespace, outwards: Array, middle: Array = None) -> Array:
+    centre = [] if middle is None else [middle]
+    return xp.concat([xp.flip(outwards, axis=-1), *centre, outwards], axis=-1)
 
 
 def _bordered(backend: Backend, outer: Array, inner: Array, valid: Array) -> Arrays:
@@ -71,15 +93,16 @@ def _bordered(backend: Backend, outer: Array, inner: Array, valid: Array) -> Arr
     smaller than the outermost λ, and would then be lost to the rounding of their weights.
     """
     xp = backend.xp
-    scale = _scale(backend.xp, outer, valid)
+    scale = _scale(xp, outer, valid)
     if not inner.shape[-1]:
         return nan_unless(xp, valid, outer), inner
     x = outer / scale
     y = inner / scale
+    to_ends = (y - x[..., :1]) * (x[..., -1:] - y)
     a, b, weights = _bands(
-        backend, inner, outer[..., 1:-1], scale, (y - x[..., :1], x[..., -1:] - y)
+        backend, inner, between=outer[..., 1:-1], scale=scale, factor=to_ends
     )
-    first = x[..., :1] + xp.sum(x[..., 1:] - y, axis=-1, keepdims=True)
+    first = x[..., :1] + xp.sum(x[..., 1:] - y, axis=-1, keepdims=True)  # from the two traces
     link = xp.sqrt(xp.sum(weights, axis=-1, keepdims=True))
     first = first * scale
     link = positive(xp, link * scale)
@@ -87,14 +110,13 @@ def _bordered(backend: Backend, outer: Array, inner: Array, valid: Array) -> Arr
 
 
 def _bands(
-    backend: Backend, nodes: Array, between: Array, scale: Array, factors: Arrays
+    backend: Backend, nodes: Array, *, between: Array, scale: Array, factor: Array
 ) -> Arrays:
-    """The bands and the weights for nodes that ``between`` interlaces, with further factors."""
+    """The bands for nodes that ``between`` interlaces, and their weights times ``factor``."""
     xp = backend.xp
     x = nodes / scale
     numbers, powers = product(backend, x, between / scale, x[..., :-1], x[..., 1:])
-    factor = math.prod(factors[1:], start=factors[0]) + limits_of(xp, x).tiny
-    numbers = numbers * factor
+    numbers = numbers * (factor + limits_of(xp, x).tiny)
     loop = Reduce(GIVENS, LOGARITHMIC, x.shape[-1])
     bands = reduce(backend, loop, nodes, logarithm(xp, numbers, powers), check=False)
     return *bands, times_power(xp, numbers, powers)
@@ -105,4 +127,5 @@ def _scale(xp: Namespace, x: Array, valid: Array) -> Array:
     low = xp.constant(x[..., :1])
     high = xp.constant(x[..., -1:])
     least = scale_of(xp, xp.abs(low) * limits_of(xp, x).eps)  # should all be equal
-    return nan_unless(xp, valid, xp.maximum(shift_and_scale(xp, low, high, 1.0)[1], least))
+    _, scale = shift_and_scale(xp, low, high, 1.0)
+    return nan_unless(xp, valid, xp.maximum(scale, least))

@@ -80,8 +80,7 @@ def doubts_of(
         )
         muted = edge & ~every(backend, ~noisy)
 
-    # A correction costs a single eigenvalue digits, so it takes the likely error to ask for
-    # one.
+    # A correction costs a lone eigenvalue digits, so only the likely error asks for one.
     likely_error = x_error * xp.sqrt(peak)
     in_x = resolved.follows | ((likely_error > allowed) & ~resolved.leads)
     doubtful = in_x | muted | (weight_error > allowed)

@@ -19,9 +19,7 @@ class Frame(NamedTuple):
     shift: Array
     scale: Array
     needs_dense: Array
-    confined: (
-        Array  # 1 if each vector is kept to its block, and so is right only to first order
-    )
+    confined: Array  # 1 if each vector is kept to its block: right only to first order
 
 
 class Known(NamedTuple):

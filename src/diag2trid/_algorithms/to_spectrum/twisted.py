@@ -2,7 +2,7 @@
 
 The three-term recurrence is accurate as long as the vector grows. So it is run from both ends
 to a row where the vector is large, the *twist*, and small entries keep their digits. That is
-the twisted factorisation of Dhillon and Parlett, as in LAPACK's dlar1v.
+the twisted factorisation of Dhillon and Parlett (2004), as in LAPACK's dlar1v.
 
 Two things are our own. The recurrence has no division: it multiplies all earlier entries by b
 instead, and scales them by a power of two, which keeps it smooth where an entry or b is zero.

@@ -36,14 +36,15 @@ class LaxBackend:
         return None
 
     def scan(self, body: Body, state: Arrays, count: int) -> tuple[Arrays, Arrays]:
-        def refilled(old: tuple[Array, Arrays], _: None) -> tuple[Any, Arrays]:
-            new, outputs = body(old[1], old[0])
-            return (old[0] + 1, jax.tree.map(_refill, new, old[1])), outputs
+        def refilled(carried: tuple[Array, Arrays], _: None) -> tuple[Any, Arrays]:
+            i, old = carried
+            new, outputs = body(old, i)
+            return (i + 1, jax.tree.map(_refill, new, old)), outputs
 
         if not count:  # without `jit`, JAX refuses this
             return state, ()
-        last, outputs = lax.scan(recomputed(refilled), (np.int32(0), state), length=count)
-        return last[1], outputs
+        (_, last), outputs = lax.scan(recomputed(refilled), (np.int32(0), state), length=count)
+        return last, outputs
 
     def wavefront(self, advance: Any, rows: Arrays, carries: Arrays) -> Arrays:
         return wavefront.run(advance, rows, carries)
@@ -66,7 +67,10 @@ class LaxBackend:
                 new = jax.tree.map(functools.partial(jnp.where, k < n), new, old)
             return (k + 1, new), None
 
-        return repeat(advance, (jnp.int32(0), start), count, segments)[1] if n else start
+        if not n:
+            return start
+        _, last = repeat(advance, (jnp.int32(0), start), count, segments)
+        return last
 
     def implicit(self, newton: Callable[..., Array], root: Array, *arrays: Array) -> Array:
         """The rule uses the root with that very rule, so all orders are right."""

@@ -21,7 +21,8 @@ class JaxNamespace(Extended):
         return lax.stop_gradient(x)
 
     def exponent(self, x: Array) -> Array:
-        x, info = lax.stop_gradient(x), jnp.finfo(x.dtype)
+        x = lax.stop_gradient(x)
+        info = jnp.finfo(x.dtype)
         field = lax.bitcast_convert_type(x, f"int{info.bits}") >> info.nmant
         e = jnp.minimum(field.astype(jnp.int32) + info.minexp, -info.minexp)
         return jnp.where(x > 0, e, 0).astype(x.dtype)
@@ -32,7 +33,8 @@ class JaxNamespace(Extended):
         return lax.bitcast_convert_type(field << info.nmant, e.dtype)
 
     def normalizer(self, x: Array) -> Array:
-        x, info = lax.stop_gradient(x), jnp.finfo(x.dtype)
+        x = lax.stop_gradient(x)
+        info = jnp.finfo(x.dtype)
         field = lax.bitcast_convert_type(x, f"int{info.bits}") >> info.nmant
         field = jnp.maximum(1 - 2 * info.minexp - field, 1)
         return jnp.where(x > 0, lax.bitcast_convert_type(field << info.nmant, x.dtype), 1.0)

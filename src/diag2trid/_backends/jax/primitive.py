@@ -105,8 +105,9 @@ def _mapped(arrays: Arrays, axes: Any, *, loop: Loop) -> tuple[Arrays, list[int]
 def _differentiated(arrays: Arrays, dots: Arrays, *, loop: Loop) -> Any:
     if loop.derivative == "none":
         results = _bind(loop, *arrays)
-        zero = np.zeros(results[0].shape, jax.dtypes.float0) if isinstance(loop, Sort) else None
-        return results, [jnp.zeros_like(x) if zero is None else zero for x in results]
+        if isinstance(loop, Sort):  # the tangent of an integer has a type of its own
+            return results, [np.zeros(x.shape, jax.dtypes.float0) for x in results]
+        return results, [jnp.zeros_like(x) for x in results]
     dots = tuple(map(ad.instantiate_zeros, dots))
     if loop.derivative == "adjoint":
         tangent = Tangent(loop, len(arrays))
@@ -143,7 +144,7 @@ def _kernel_for(context: Any, device: str, loop: Loop) -> Any:
     if _exported(context) or isinstance(loop, Tangent) or inner.rare or inner.vanishes:
         return None
     found = _kernels.find("jax", device, context.avals_in[0].dtype.name, loop)
-    return found and found[1]
+    return found and found.run
 
 
 def _lower_on_cuda(context: Any, *operands: Any, loop: Loop) -> Any:
@@ -173,6 +174,4 @@ ad.primitive_jvps[loop_p] = _differentiated
 ad.primitive_transposes[loop_p] = _transposed
 mlir.register_lowering(loop_p, _lower_plain)
 mlir.register_lowering(loop_p, _lower_on_cpu, platform="cpu")
-
-
 mlir.register_lowering(loop_p, _lower_on_cuda, platform="cuda")

@@ -81,11 +81,11 @@ class Node(torch.autograd.Function):
 
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        ctx.backend, ctx.loop = inputs[:2]
+        ctx.backend, ctx.loop, *tensors = inputs
         if ctx.loop.derivative == "none":
             ctx.mark_non_differentiable(*output)
         else:
-            ctx.save_for_backward(*inputs[2:])
+            ctx.save_for_backward(*tensors)
 
     @staticmethod
     def backward(ctx: Any, *bars: Tensor) -> Any:
@@ -97,21 +97,22 @@ class Node(torch.autograd.Function):
             and modes.only("Vmap", "Grad")
             and not any(map(modes.batched_gradient, bars))
         )
-        run: Callable[..., Arrays] = Node.apply if may_hide else _traceable
-        if (
-            may_hide
-            and not torch.is_grad_enabled()
-            and all(map(modes.ordinary, (*saved, *bars)))
-        ):
+        run: Callable[..., Arrays]
+        if not may_hide:
+            run = _traceable
+        elif torch.is_grad_enabled() or not all(map(modes.ordinary, (*saved, *bars))):
+            run = Node.apply
+        else:
             run = unrecorded
         found = run(ctx.backend, Adjoint(ctx.loop, len(saved)), *saved, *bars)
         return None, None, *found, *[None] * (len(saved) - len(found))
 
     @staticmethod
-    def vmap(info: Any, in_dims: Any, *inputs: Any) -> Any:
-        return Node.apply(
-            *inputs[:2], *batch_first(info.batch_size, in_dims[2:], inputs[2:])
-        ), 0
+    def vmap(
+        info: Any, in_dims: Any, backend: EagerBackend, loop: Loop, *tensors: Tensor
+    ) -> Any:
+        _, _, *axes = in_dims
+        return Node.apply(backend, loop, *batch_first(info.batch_size, axes, tensors)), 0
 
 
 # `apply` asks for this at every call, which would take as long as a small loop does.
@@ -131,8 +132,8 @@ class Root(torch.autograd.Function):
 
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        ctx.backend, ctx.newton = inputs[:2]
-        ctx.save_for_backward(output, *inputs[3:])
+        ctx.backend, ctx.newton, _root, *tensors = inputs
+        ctx.save_for_backward(output, *tensors)
 
     @staticmethod
     def backward(ctx: Any, bar: Tensor) -> Any:

@@ -39,14 +39,13 @@ def find(loop: Loop, *tensors: torch.Tensor) -> Callable[..., Arrays] | None:
     if modes.tracing() or modes.transforms() or not all(map(modes.ordinary, tensors)):
         return None
     x = tensors[0]
-    # A GPU kernel's first use reads results, which a CUDA graph cannot capture.
-    wait = not (
-        torch.cuda.is_current_stream_capturing() if x.is_cuda else _kernels.is_small(x.shape)
-    )
+    if x.is_cuda:  # a kernel's first use reads results, which a CUDA graph cannot capture
+        wait = not torch.cuda.is_current_stream_capturing()
+    else:
+        wait = not _kernels.is_small(x.shape)
     dtype = str(x.dtype).removeprefix("torch.")
-    if loop.innermost().composite and _kernels.UFUNCS in _kernels.candidates(
-        "torch", str(x.device)
-    ):
+    has_numpy = _kernels.UFUNCS in _kernels.candidates("torch", str(x.device))
+    if loop.innermost().composite and has_numpy:
         kernel = _kernels.UFUNCS
         run = functools.partial(run_composite, _VIEWS)
     elif found := _kernels.find("torch", str(x.device), dtype, loop, wait):

@@ -38,16 +38,25 @@ class _Unrolled(TorchBackend):
 
     def kernel(self, loop: Loop, *tensors: Array) -> Callable[..., Arrays] | None:
         if modes.below_autograd() and type(loop) is Search:
-            return lambda *x: tuple(run(list(x), *Problem("search", x[0].shape[-1])))
+            return _search
         if modes.below_autograd() and type(loop) is Reduce and loop.step is PRECISE:
-            problem = Problem("from_spectrum", loop.size, "precise", loop.kind == LOGARITHMIC)
-            return lambda *x: (*run(list(x[: 1 + (loop.kind != EQUAL)]), *problem), None)
+            return functools.partial(_precise, loop)
         return None
 
     implicit = EagerBackend.implicit
 
     def differentiates(self, *tensors: Array) -> bool:
         return True
+
+
+def _search(*operands: Tensor) -> Arrays:
+    return tuple(run(list(operands), *Problem("search", operands[0].shape[-1])))
+
+
+def _precise(loop: Reduce, nodes: Tensor, weights: Tensor) -> Arrays:
+    problem = Problem("from_spectrum", loop.size, "precise", loop.kind == LOGARITHMIC)
+    bands = run([nodes] if loop.kind == EQUAL else [nodes, weights], *problem)
+    return *bands, None  # nothing reads the flag while tracing
 
 
 def _problem(arrays: list[Tensor], fields: Any) -> Problem:
@@ -62,11 +71,10 @@ def _run(arrays: list[Tensor], *problem: Any) -> list[Tensor]:
 def _pull_back(arrays: list[Tensor], bars: list[Tensor], *problem: Any) -> list[Tensor]:
     solve = functools.partial(TorchBackend().solve, _problem(arrays, problem))
     with torch.no_grad(), modes.above_autograd() as done:
-        return _fresh(
-            vjp(solve, arrays, tuple(bars))
-            if done
-            else torch.func.vjp(solve, *arrays)[1](tuple(bars))
-        )
+        if done:
+            return _fresh(vjp(solve, arrays, tuple(bars)))
+        _, pull = torch.func.vjp(solve, *arrays)
+        return _fresh(pull(tuple(bars)))
 
 
 def _fresh(tensors: Arrays) -> list[Tensor]:

@@ -85,8 +85,6 @@ def _share(program: Program, job: Any, arrays: list[Array], joins_in: bool) -> N
 def wanted(loop: Loop, problems: int, lengths: list[int], work: int, most: int | None) -> int:
     """The threads for a batch of so many steps: no more than have something to do."""
     threads = count(work, most)
-    return (
-        threads
-        if threads <= problems
-        else max(1, min(threads, problems * pieces(loop, lengths)))
-    )
+    if threads <= problems:
+        return threads
+    return max(1, min(threads, problems * pieces(loop, lengths)))

@@ -130,6 +130,8 @@ def _tile(
 ) -> Arrays:
     """The spectra of this program, and what `_sweep` takes as its shape.
 
+    That is: which of the spectra exist, each node's place j in the tile, and the three sizes.
+
     Whatever is multiplied into an offset has 64 bits. Rows and ticks are few enough for 32.
     """
     i = tl.program_id(0).to(tl.int64) * LANES + tl.arange(0, LANES)[:, None]
@@ -152,7 +154,8 @@ def forward(
 ) -> None:
     """From a measure (3, n, batch) to the rows (fields, size, batch)."""
     i, shape = _tile(batch, n, size, LANES, WIDTH)
-    for first in range(0, shape[3], WIDTH):
+    _live, _j, _batch, nodes, _size = shape
+    for first in range(0, nodes, WIDTH):
         _sweep(START, ADVANCE, measure + i, rows + i, 0, rows, shape, first, SHUFFLE, False)
 
 
@@ -185,7 +188,8 @@ def backward(
     i, shape = _tile(batch, n, size, LANES, WIDTH)
     x = measure + i
     span = tiles.to(tl.int64) * WIDTH
-    slot = tl.arange(0, LANES)[:, None] * WIDTH + shape[1]
+    _live, j, _batch, _n, _size = shape
+    slot = tl.arange(0, LANES)[:, None] * WIDTH + j
     tape = tapes + tl.program_id(0).to(tl.int64) * reel * tiles + slot
     segments = (n + span - 1) // span
     for first in range(0, (segments - 1) * span, WIDTH):

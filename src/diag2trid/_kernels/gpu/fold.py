@@ -78,11 +78,12 @@ def search(
 ) -> None:
     """See `Search`. A program bisects until its own points are found."""
     i, live, top = _points(batch, n, m, POINTS)
-    own = tl.load(rows[2] + i, live, 0.0)
+    _diagonal, _links, blocks = rows
+    own = tl.load(blocks + i, live, 0.0)
     rank, low, high = fields.load_each(points, i, live)
     x = MIDPOINT((low, high))[0]
     while tl.max((x < high).to(tl.int32), 0) > 0:
-        count = _run_rows(START, STEP, rows, top, n, live, (x, own))[2]
+        _inverse, _slope, count, _total = _run_rows(START, STEP, rows, top, n, live, (x, own))
         low, high = NARROW((rank, x, count, low, high))
         x = MIDPOINT((low, high))[0]
     tl.store(results + i, high, live)

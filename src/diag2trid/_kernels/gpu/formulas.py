@@ -56,12 +56,8 @@ def written(formula: Callable[..., Any], dtype: str, *groups: int) -> Any:
 
     name = f"formula_{hashlib.sha256(body.encode()).hexdigest()[:24]}"
     text = f"def {name}({', '.join(f'x{i}' for i in range(len(groups)))}):\n{body}"
-    linecache.cache[name] = (
-        len(text),
-        None,
-        text.splitlines(True),
-        name,
-    )  # Triton reads it there
+    lines = text.splitlines(True)
+    linecache.cache[name] = len(text), None, lines, name  # Triton reads the source there
     scope = {"__name__": __name__, "tl": tl} | {key: getattr(bits, key) for key in bits.__all__}
     exec(compile(text, name, "exec"), scope)
     return triton.jit(scope[name])

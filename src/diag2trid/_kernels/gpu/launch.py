@@ -20,6 +20,7 @@ BLOCK = 256  # threads that share one long spectrum
 REGISTERS = 168  # for a thread; left to itself, NVIDIA's assembler takes fewer and spills
 SCRATCH = 2**30  # bytes for an adjoint's tapes, unless a single problem needs more
 MANY = 8192  # spectra that fill a large GPU with a thread each
+THREAD_ORDER = 128  # beyond it, the n² steps of a spectrum are too long for one thread
 
 
 class Tile(NamedTuple):
@@ -42,9 +43,10 @@ def tile_for(batch: int, n: int, size: int, warp: int) -> Tile:
     on many spectra, but it is all the parallelism that a few have, even if ``size`` is small.
     """
     thread, within_warp, block = tiles(warp)
-    if batch >= MANY and n <= 128:
+    if batch >= MANY and n <= THREAD_ORDER:
         return thread
-    return block if batch * block.width <= 4 * MANY and n > block.width else within_warp
+    has_threads_to_spare = batch * block.width <= 4 * MANY
+    return block if has_threads_to_spare and n > block.width else within_warp
 
 
 class Launch(NamedTuple):
@@ -172,9 +174,8 @@ def _chase_adjoint(device: Device, loop: Chase, tile: Tile, arrays: Arrays) -> A
         )
         return nodes_bar.T, amplitudes_bar.T
 
-    need = (
-        (segments + 1) * length + count * reel + 5 * n
-    )  # the last for the measure and its bar
+    measure_and_bar = 3 * n + 2 * n
+    need = (segments + 1) * length + count * reel + measure_and_bar
     return _in_chunks(device, chunk, arrays, need, tile.lanes)
 
 

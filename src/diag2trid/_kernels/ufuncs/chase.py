@@ -8,7 +8,8 @@ from ..._types import Array, Arrays
 from .namespace import NUMPY
 from .tape import Tape, tape_of
 
-CACHED_ROWS = 65_536  # rows times spectra in one chase
+CACHED_ROWS = 65_536  # rows times spectra in one chase, so that a tick stays in the cache
+CACHE_LINE = 64  # bytes
 
 
 def chase(loop: Chase, *measure: Array) -> Arrays:
@@ -60,7 +61,8 @@ def _tick(step: Step, tape: Tape, arrays: list[Array]) -> None:
 
 def _aligned(x: Array) -> Array:
     """A flat copy that starts on a cache line, so that fewer SIMD loads straddle two."""
-    memory = np.empty(x.size + 64, x.dtype)
-    flat = memory[-memory.ctypes.data % 64 // x.itemsize :][: x.size]
+    memory = np.empty(x.size + CACHE_LINE, x.dtype)
+    start = -memory.ctypes.data % CACHE_LINE // x.itemsize
+    flat = memory[start : start + x.size]
     flat.reshape(x.shape)[...] = x
     return flat

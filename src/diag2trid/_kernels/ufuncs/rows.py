@@ -8,6 +8,7 @@ from ..._algorithms.to_spectrum.sturm import (
     COUNT,
     NEWTON_STEPS,
     Bracket,
+    Count,
     Search,
     midpoint,
     newton,
@@ -16,8 +17,9 @@ from ..._algorithms.to_spectrum.sturm import (
 from ..._types import Array, Arrays
 from .namespace import NUMPY, NumPyNamespace
 
-POINTS = 8192
+POINTS = 8192  # at a time, so that the dozen arrays of a step stay in the second-level cache
 DENSE = 256  # up to this order, LAPACK's eigenvalues save more counts than they cost
+GUESS_ERROR = 16  # in roundings of the norm; it stands for the move before Newton's first
 
 
 class _Steps(NumPyNamespace):
@@ -57,36 +59,54 @@ def search(loop: Search, *arrays: Array) -> Arrays:
     return (found,)
 
 
-def _search(found: Array, a: Array, b: Array, *others: Array) -> None:
+def _search(
+    found: Array, a: Array, b: Array, block: Array, rank: Array, low: Array, high: Array
+) -> None:
     """Take Newton's steps, and count once at each distinct point that is still needed."""
     limits = limits_like(NUMPY, a)
     n = a.shape[1]
-    columns = np.stack([a.T, b.T, others[0].T], axis=1)
-    own, rank, low, high = (x.ravel() for x in others)
-    x = midpoint(NUMPY, limits, low, high)
-    last = np.zeros_like(low)
-    if n <= DENSE and (x < high).any():
-        guess = _guess(a, b, others[0]).ravel()
-        usable = (low < guess) & (guess < high) & off_zero(NUMPY, limits, guess)
-        x = np.where(usable, guess, x)
-        last = np.where(usable, 16 * limits.eps, last)
-    state: Arrays = low, high, x, last, np.full_like(x, NEWTON_STEPS)
-    places = np.arange(len(x))
+    rows = np.stack([a.T, b.T, block.T], axis=1)  # by row, field and matrix
+    search = _first_brackets(a, b, block, low.ravel(), high.ravel())
+    own_block = block.ravel()
+    rank = rank.ravel()
+    places = np.arange(len(found))
     while True:
-        found[places], going = state[1], state[2] < state[1]
+        found[places] = search.high
+        going = search.x < search.high
         if not going.any():
             return
-        places, rank, own, *rest = (y[going] for y in (places, rank, own, *state))
-        x = rest[2]
+        places = places[going]
+        rank = rank[going]
+        own_block = own_block[going]
+        search = Bracket(*[field[going] for field in search])
+
         matrix = places // n
-        new = np.r_[
-            True, (x[1:] != x[:-1]) | (own[1:] != own[:-1]) | (matrix[1:] != matrix[:-1])
-        ]
-        matrix = matrix[new]
-        sources = np.cumsum(new) - 1
-        table = (row.take(matrix, axis=1) for row in columns) if len(a) > 1 else columns[..., 0]
-        *_, count, total = _run(COUNT, table, [x[new], own[new]])
-        state = newton(NUMPY, limits, rank, Bracket(*rest), count[sources], total[sources])
+        distinct = np.ones(len(places), bool)
+        distinct[1:] = _changes(search.x) | _changes(own_block) | _changes(matrix)
+        matrix = matrix[distinct]
+        table = (row.take(matrix, axis=1) for row in rows) if len(a) > 1 else rows[..., 0]
+        counted = Count(*_run(COUNT, table, [search.x[distinct], own_block[distinct]]))
+        sources = np.cumsum(distinct) - 1
+        search = newton(
+            NUMPY, limits, rank, search, counted.count[sources], counted.total[sources]
+        )
+
+
+def _changes(x: Array) -> Array:
+    return x[1:] != x[:-1]
+
+
+def _first_brackets(a: Array, b: Array, block: Array, low: Array, high: Array) -> Bracket:
+    """The searches, which start at LAPACK's eigenvalues where that pays."""
+    limits = limits_like(NUMPY, a)
+    x = midpoint(NUMPY, limits, low, high)
+    last_move = np.zeros_like(low)
+    if a.shape[1] <= DENSE and (x < high).any():
+        guess = _guess(a, b, block).ravel()
+        usable = (low < guess) & (guess < high) & off_zero(NUMPY, limits, guess)
+        x = np.where(usable, guess, x)
+        last_move = np.where(usable, GUESS_ERROR * limits.eps, last_move)
+    return Bracket(low, high, x, last_move, steps_left=np.full_like(x, NEWTON_STEPS))
 
 
 def _guess(a: Array, b: Array, block: Array) -> Array:

@@ -20,9 +20,9 @@ class Register:
         self.builder = builder
         self.info = np.finfo(dtype)
         self.width = width
-        self.type, self.bits, self.ints = (
-            ir.VectorType(x, width) for x in (real, ir.IntType(self.info.bits), _INT)
-        )
+        self.type = ir.VectorType(real, width)
+        self.bits = ir.VectorType(ir.IntType(self.info.bits), width)
+        self.ints = ir.VectorType(_INT, width)
         self.name = f"v{width}f{self.info.bits}"
         self.alignment = self.info.bits // 8
 

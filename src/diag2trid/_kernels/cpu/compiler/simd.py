@@ -68,7 +68,9 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
 def _counting(builder: Any, start: Any, stop: Any, step: int) -> Iterator[Any]:
     """``for i in range(start, stop, step)``"""
     before = builder.block
-    test, body, after = (builder.append_basic_block() for _ in "abc")
+    test = builder.append_basic_block()
+    body = builder.append_basic_block()
+    after = builder.append_basic_block()
     builder.branch(test)
     builder.position_at_end(test)
     i = builder.phi(_WORD)

@@ -65,5 +65,5 @@ def _entry(module: Any, dtype: Any) -> int:
 def pieces(loop: Loop, lengths: Sequence[int]) -> int:
     """How many threads can share one problem of this loop."""
     if type(loop) is Chase:
-        return loop.size // 384 if loop.size >= chase.PIPELINE_SIZE else 1
+        return max(1, loop.size // chase.PIPELINE_ROWS)
     return -(-lengths[-1] // fold.WIDTH) if isinstance(loop, Fold | Search) else 1

@@ -25,6 +25,7 @@ NODES, AMPLITUDES, RESCALES, ROWS = range(4)  # the job's arrays
 PIPELINE_SIZE = 768  # rows from which it pays to share one spectrum between threads
 PIPELINE_WIDTH = 128  # nodes in a block then
 PIPELINE_TICKS = 32  # ticks between two reports to the thread behind
+PIPELINE_ROWS = PIPELINE_SIZE // 2  # that each thread needs, to stay clear of the next
 
 
 def program(loop: Chase, dtype: str) -> list[int]:
@@ -36,7 +37,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n = length_of(job, NODES)
     length = length_of(job, ROWS)
     size = length // program[ROW]
-    block = scratch(job, heap, (program[CARRY] + 3) * STRIDE, dtype)
+    block = scratch(job, heap, (program[CARRY] + sweep.MEASURE) * STRIDE, dtype)
     measure = at(block, program[CARRY] * STRIDE)
     if job[BATCH] < job[THREADS] and size >= PIPELINE_SIZE:
         _pipeline(job, program, dtype, n, size, block, measure)

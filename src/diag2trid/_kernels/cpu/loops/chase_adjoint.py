@@ -14,8 +14,11 @@ from . import sweep
 from .sweep import CAPACITY, CARRY, ROW, STRIDE, Sweep
 
 NODES, AMPLITUDES, RESCALES, ROWS_BAR, NODES_BAR, AMPLITUDES_BAR = range(6)  # the job's arrays
+ACTIVE = 2  # the fields that get a cotangent: the nodes and the amplitudes
 
 TAPED_ROWS = 1024  # rows times lanes, so that the tape stays in the cache
+LEAST_WIDTH = 32  # nodes in a block; with fewer, the ticks are too short for SIMD
+WIDTH_STEP = 8  # a whole SIMD register
 
 RECORD, REVERSE, LEAVE = range(sweep.REST, sweep.REST + 3)
 
@@ -32,11 +35,14 @@ def program(loop: Any, dtype: str) -> list[int]:
             xp, limits, taped[: step.row], taped[step.row :], row_bar, carry_bar
         )
 
+    def leave(xp: Any, limits: Any, _: Arrays, row_bar: Arrays, carry_bar: Arrays) -> Any:
+        return [step.start_adjoint(row_bar, carry_bar)]
+
     return [
         *sweep.program(step, dtype),
         simd.compiled(record, dtype, *both, sum(both)),
         simd.compiled(reverse, dtype, *both, sum(both)),
-        simd.compiled(lambda xp, _, x, *bars: [step.start_adjoint(*bars)], dtype, 2, *both),
+        simd.compiled(leave, dtype, ACTIVE, *both),
     ]
 
 
@@ -45,16 +51,17 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n = length_of(job, NODES)
     length = length_of(job, ROWS_BAR)
     fields = program[ROW]
-    size, width = length // fields, 32  # nodes in a block
-    while width * width < 4 * n and width < CAPACITY:
-        width += 8
+    size = length // fields
+    width = LEAST_WIDTH
+    while width * width < 4 * n and width < CAPACITY:  # up to 2 √n
+        width += WIDTH_STEP
     most = lanes_for(job, min(TAPED_ROWS // n, CAPACITY // width))
     blocks = (n + width - 1) // width
     carries = program[CARRY] * STRIDE
     saved = scratch(job, heap, blocks * length * most, dtype)
     tape = scratch(job, heap, (fields + program[CARRY]) * width * size * most, dtype)
     bars = scratch(job, heap, fields * n * most, dtype)  # also of the rows that there are not
-    block = scratch(job, heap, 2 * carries + 3 * STRIDE, dtype)
+    block = scratch(job, heap, 2 * carries + sweep.MEASURE * STRIDE, dtype)
     block_bar = at(block, carries)
     measure = at(block, 2 * carries)
     while True:
@@ -89,7 +96,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
             own = at(bars, first * lanes)
             tables = (measure, STRIDE, lanes), (own, plane, lanes), (top, STRIDE, -lanes)
             run(program[LEAVE], last - first, lanes, tables)
-            for field in range(2):
+            for field in range(ACTIVE):
                 result = at(data_of(job, NODES_BAR + field, low, dtype), first)
                 turn(at(measure, field * STRIDE), last - first, lanes, lanes, result, n)
 

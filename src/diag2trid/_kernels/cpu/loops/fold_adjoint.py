@@ -46,7 +46,8 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     rows = scratch(job, heap, (across + 1) * n, dtype)
     results = across + point + fields
     block = scratch(job, heap, (point + fields + 1) * STRIDE, dtype)
-    taped, summed = fields * TAPED, across * TAPED  # for each row
+    taped = fields * TAPED  # numbers for each row
+    summed = across * TAPED
     tape = scratch(job, heap, n * taped, dtype)
     sums = scratch(job, heap, n * summed, dtype)
     # The state's cotangent takes its place, and that of the point's first number follows.

@@ -108,7 +108,7 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     whole = scratch(job, heap, WHOLE_LENGTH, dtype)
     places = sort.workspace(job, heap, n, most)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
-    notes = scratch(job, heap, 4 * n * wants_vectors, dtype)  # see `vectors.accumulate`
+    notes = scratch(job, heap, vectors.NOTES * n * wants_vectors, dtype)
     while True:
         low, lanes = claim(job, most, job[BATCH])
         if not lanes:

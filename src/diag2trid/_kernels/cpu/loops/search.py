@@ -53,7 +53,7 @@ def program(loop: Search, dtype: str) -> list[int]:
 @part
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n = length_of(job, DIAGONAL)
-    rows = scratch(job, heap, 4 * n, dtype)
+    rows = scratch(job, heap, (program[fold.ROW] + 1) * n, dtype)
     parts = (n + WIDTH - 1) // WIDTH
     sought = scratch(job, heap, END + BLOCK_END, dtype)
     block = at(sought, END)
@@ -70,7 +70,9 @@ def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
         fold.load(job, dtype, BLOCKS, FOUND - BLOCKS, matrix, first, active, sought)
         for i in range(active):
             sought[PLACE + i] = i
-        if sought[HIGH] - sought[LOW] == 2 * BOUND and sought[OWN] == sought[OWN + active - 1]:
+        from_nothing = sought[HIGH] - sought[LOW] == 2 * BOUND
+        one_block = sought[OWN] == sought[OWN + active - 1]
+        if from_nothing and one_block:
             _survey(program, rows, n, sought, active, block)
         run(program[BEGIN], 1, active, ((sought, STRIDE, 0),))
         while not look(job, STOP):
@@ -103,9 +105,11 @@ def _survey(
     low = BOUND
     high = -BOUND
     points = min(2 * active, WIDTH)
-    for k in range(n):
-        low = min(low, rows[k] - 2 * rows[n + k])
-        high = max(high, rows[k] + 2 * rows[n + k])
+    for k in range(n):  # like Gershgorin's bounds; a count is right wherever the grid lies
+        centre = rows[DIAGONAL * n + k]
+        radius = 2 * rows[LINKS * n + k]
+        low = min(low, centre - radius)
+        high = max(high, centre + radius)
     for i in range(points):
         block[POINT_X + i] = low + (high - low) * (i + UNEVEN) / points
         block[POINT_BLOCK + i] = sought[OWN]
@@ -115,9 +119,9 @@ def _survey(
         while i < points and block[STATE_COUNT + i] <= sought[RANK + j]:
             i += 1
         if i > 0:
-            sought[LOW + j] = block[i - 1]
+            sought[LOW + j] = block[POINT_X + i - 1]
         if i < points:
-            sought[HIGH + j] = block[i]
+            sought[HIGH + j] = block[POINT_X + i]
 
 
 @part

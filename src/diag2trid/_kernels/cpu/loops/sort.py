@@ -1,8 +1,9 @@
 """The kernel of `Sort`: the stable order of spectra that lie side by side, by up to three keys.
 
-Many short spectra go through Batcher's bitonic network, which orders all lanes at once and
-without a branch. It sorts integers that hold the leading bits of the first key and then the
-place. A lane in which those bits tie is then merge-sorted, as few spectra are anyway.
+Many short spectra go through the bitonic network of Batcher (1968), which orders all lanes at
+once and without a branch. It sorts integers that hold the leading bits of the first key and
+then the place. A lane in which those bits tie is then merge-sorted, as few spectra are
+anyway.
 
 A long spectrum is radix-sorted by such integers, and only the runs that tie are merge-sorted.
 """

@@ -8,10 +8,12 @@ every field, and a block is small enough to stay in the first-level cache.
 from typing import Any, NamedTuple
 
 from ...._algorithms.core.chase import Step
+from ...._types import Arrays
 from ..compiler import simd
 from ..compiler.jit import Pointer, at, look, part, run
 from ..job import STOP, data_of, length_of, turn
 
+MEASURE = 3  # the fields of a node: itself, its amplitude and its rescale
 LANES = 32  # spectra side by side
 CAPACITY = 512  # nodes times lanes in a block
 STRIDE = CAPACITY + 16  # between its fields; a power of two would crowd the cache
@@ -20,14 +22,19 @@ ROW, CARRY, OWN, ENTER, TICK, REST = range(1, 7)  # how the program of every cha
 
 
 def program(step: Step, dtype: str) -> list[int]:
-    def start(xp: Any, measure: Any) -> Any:
-        return step.start(xp, *measure)
+    def own_row(xp: Any, limits: Any, _: Arrays, measure: Arrays) -> Any:
+        row, _ = step.start(xp, *measure)
+        return [row]
+
+    def first_carry(xp: Any, limits: Any, _: Arrays, measure: Arrays) -> Any:
+        _, carry = step.start(xp, *measure)
+        return [carry]
 
     return [
         step.row,
         step.carry,
-        simd.compiled(lambda xp, _, row, x: start(xp, x)[:1], dtype, step.row, 3),
-        simd.compiled(lambda xp, _, carry, x: start(xp, x)[1:], dtype, step.carry, 3),
+        simd.compiled(own_row, dtype, step.row, MEASURE),
+        simd.compiled(first_carry, dtype, step.carry, MEASURE),
         simd.compiled(step.advance, dtype, step.row, step.carry),
     ]
 
@@ -48,7 +55,7 @@ def stage(
     job: Pointer, dtype: Any, low: int, lanes: int, first: int, last: int, x: Pointer
 ) -> None:
     """Lay nodes first..last−1 of the job's measure side by side, in fields `STRIDE` apart."""
-    for field in range(3):
+    for field in range(MEASURE):
         spectra = data_of(job, field, low, dtype)
         n = length_of(job, field)
         turn(at(spectra, first), lanes, last - first, n, at(x, field * STRIDE), lanes)

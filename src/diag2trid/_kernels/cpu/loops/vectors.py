@@ -11,7 +11,9 @@ from . import sweep
 from .sweep import CARRY, STRIDE, Sweep
 
 NODES, AMPLITUDES, RESCALES, ROWS, VECTORS = range(5)  # the job's arrays
-WALK, ROTATE = range(2)
+WALK, ROTATE = range(2)  # the formulas
+# The notes have n numbers each: every row's rotation, 1 at the node's own row, and its vector.
+COSINE, SINE, VACANT, MOVING, NOTES = range(5)
 
 
 def program(loop: ChaseWithVectors, dtype: str) -> list[int]:
@@ -23,14 +25,16 @@ def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
 
     def walk(xp: Any, limits: Any, row: Arrays, carry: Arrays, notes: Arrays) -> Any:
         row, carry = step.advance(xp, limits, row, carry)
-        return row, carry, (*loop.turn(xp, notes[2], carry), 0)
+        c, s = loop.turn(xp, notes[VACANT], carry)
+        return row, carry, (c, s, 0)
 
     def turn(xp: Any, limits: Any, resting: Arrays, moving: Arrays, notes: Arrays) -> Any:
-        return zip(rotate(*notes, *resting, *moving))
+        new_resting, new_moving = rotate(notes[COSINE], notes[SINE], *resting, *moving)
+        return [new_resting], [new_moving]
 
     return [
-        simd.compiled(walk, dtype, step.row, step.carry, 3, scalar=True),
-        simd.compiled(turn, dtype, 1, 1, simd.Shared(2)),
+        simd.compiled(walk, dtype, step.row, step.carry, VACANT + 1, scalar=True),
+        simd.compiled(turn, dtype, 1, 1, simd.Shared(SINE + 1)),
     ]
 
 
@@ -38,13 +42,13 @@ def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
 def kernel(job: Pointer, program: Pointer, heap: Pointer, dtype: Any) -> None:
     n = length_of(job, NODES)
     block = scratch(job, heap, program[CARRY] * STRIDE, dtype)
-    measure = scratch(job, heap, 3 * n, dtype)
-    notes = scratch(job, heap, 4 * n, dtype)
+    measure = scratch(job, heap, sweep.MEASURE * n, dtype)
+    notes = scratch(job, heap, NOTES * n, dtype)
     while True:
         i, lanes = claim(job, 1, job[BATCH])
         if not lanes:
             return
-        for field in range(3):
+        for field in range(sweep.MEASURE):
             copy(data_of(job, field, i, dtype), at(measure, field * n), n)
         chase = Sweep(program, data_of(job, ROWS, i, dtype), n, n, lanes, block)
         U = data_of(job, VECTORS, i, dtype)
@@ -61,12 +65,9 @@ def accumulate(
     notes: Pointer,
     U: Pointer,
 ) -> None:
-    """Fill the rows and the eigenvectors of one spectrum.
-
-    The notes are the cosine, the sine and the flag of each row, and then the moving vector.
-    """
+    """Fill the rows and the eigenvectors of one spectrum."""
     n = chase.size
-    moving = at(notes, 3 * n)
+    moving = at(notes, MOVING * n)
     noted = notes, n, 1
     for m in range(n):
         if look(job, STOP):
@@ -74,7 +75,8 @@ def accumulate(
         sweep.load(chase, at(measure, m), stride, m, m + 1)
         fill(at(U, m * n), 0.0, n)
         fill(moving, 0.0, n)
-        notes[2 * n + m] = moving[m] = 1
+        notes[VACANT * n + m] = 1
+        moving[m] = 1
         rows = chase.rows, chase.stride, 1
         carry = chase.block, STRIDE, 0
         run(formulas[WALK], m + 1, 1, (rows, carry, noted))

@@ -38,7 +38,8 @@ def _key(loop: Loop, dtype: str) -> int:
 
     program = loops.compiled(loop, dtype)
     assert program
-    key = int(hashlib.sha256(f"{_name(loop.family())} {dtype}".encode()).hexdigest()[:15], 16)
+    digest = hashlib.sha256(f"{_name(loop.family())} {dtype}".encode()).hexdigest()
+    key = int(digest[:15], 16)  # 60 bits fit a signed word
     place = next(i for i in range(1, len(TABLE) - 2, 2) if TABLE[i] in (0, key))
     TABLE[place + 1] = program.address
     TABLE[place] = key
@@ -99,6 +100,7 @@ def _lower(key: int, loop: Loop, context: Any, *operands: Any) -> Any:
 def _partitioning(batch: list[int], lengths: list[int], operands: int) -> dict[str, Any]:
     """Tell both of XLA's partitioners that all axes but the last may be split."""
     sizes = [*batch, *lengths]
+    # Shardy calls the factors of a rule i to z, and then z_1, z_2, ...
     names = [chr(ord("i") + k) if k < 18 else f"z_{k - 17}" for k in range(len(sizes))]
     shared = names[: len(batch)]
     own = names[len(batch) :]

@@ -49,18 +49,19 @@ binding.add_symbol("diag2trid_table", ctypes.addressof(TABLE))
 
 ATTRIBUTES = "program", "threads"  # XLA passes them in this order, the alphabet's
 
-# After the job come the handler's own counters.
+# After the job come the handler's own counters: the helpers that have come and gone, and
+# the threads that may still touch the job, the last of which frees it.
 ENTERED, LEFT, HOLDERS, WORDS = range(layout.LENGTH, layout.LENGTH + 4)
-CLOSED = 1 << 32
+CLOSED = 1 << 32  # added to ENTERED once the work is done, so that late helpers stay out
 
 _FRAME_SIZE = CALL_FRAME.itemsize
 _BUFFER_SIZE = BUFFER.itemsize
 _API_SIZE = API.itemsize
 _METADATA_SIZE = METADATA.itemsize
 _ERROR_SIZE = ERROR_CREATE.itemsize
-_DESTROY_SIZE, _SCHEDULE_SIZE, _COUNT_SIZE = (
-    x.itemsize for x in (ERROR_DESTROY, SCHEDULE, NUM_THREADS)
-)
+_DESTROY_SIZE = ERROR_DESTROY.itemsize
+_SCHEDULE_SIZE = SCHEDULE.itemsize
+_COUNT_SIZE = NUM_THREADS.itemsize
 _NO_MEMORY = np.frombuffer(b"diag2trid could not allocate its work arrays.\0", np.uint8)
 _UNFIT = np.frombuffer(
     b"diag2trid cannot run this call; set DIAG2TRID_KERNELS=off.\0", np.uint8
@@ -143,10 +144,8 @@ def _describe(frame: Any, job: Pointer) -> bool:
         if i and batch != job[layout.BATCH]:
             return False
         job[layout.BATCH] = batch
-        job[layout.ARRAYS + 2 * i], job[layout.ARRAYS + 2 * i + 1] = (
-            buffer.data,
-            dims[buffer.rank - 1],
-        )
+        job[layout.ARRAYS + 2 * i] = buffer.data
+        job[layout.ARRAYS + 2 * i + 1] = dims[buffer.rank - 1]
     table = _words(_table())
     i = 1
     while table[i] and table[i] != job[layout.PROGRAM]:
