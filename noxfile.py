@@ -74,6 +74,8 @@ def pytest(session: nox.Session, *runs: Run) -> None:
 
 
 NO_QUANTITIES = "--ignore=tests/interface/test_numpy_quantities.py"
+# `oldest` and `newest` run these.
+NO_OTHER_SYSTEMS = "--ignore=tests/kernels/test_numba_other_systems.py"
 QUICK_JAX = "--backend=jax --quick-xla"
 TRITON = [
     Run("--backend=torch --triton=run --one-type tests/kernels/test_triton.py"),
@@ -97,7 +99,8 @@ RELEASE = [
 def torch(session: nox.Session) -> None:
     """Test PyTorch and the GPU kernels. With every library at hand, check docs and types."""
     install(session, TRITON_RELEASE, *group("docs", "typing"), extras="torch,fast,jax,dask")
-    documents = Run("--numba tests/docs/documentation.py tests/interface/user_types.py")
+    pages = "tests/docs/documentation.py tests/interface/user_types.py"
+    documents = Run(f"--numba --quick-xla {pages}")
     if not session.posargs:
         session.run("mypy")
         session.run("sphinx-build", "-q", "-E", "-W", "docs", "build/docs")
@@ -125,7 +128,7 @@ def numpy(session: nox.Session) -> None:
     lint(session)
     pytest(
         session,
-        Run("--numba"),
+        Run(f"--numba {NO_OTHER_SYSTEMS}"),
         Run("", "sample"),
         Run("--backend=dask --numba --one-type", "not large"),
         Run("--backend=strict --one-type", "not large"),

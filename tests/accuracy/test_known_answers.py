@@ -91,6 +91,9 @@ def test_no_threshold_cuts_a_small_entry(lib, method):
 
 @float64
 @large
+@pytest.mark.parametrize(
+    "method", ["givens", pytest.param("householder", marks=full("jax", "torch"))]
+)
 def test_leading_block_of_a_modified_measure(lib, method):
     check_case(lib, families.legendre_times_t(1000, 500), 1e-11, method=method)
 

@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 import families
 import reference
 from diag2trid import LogSpectrum, Spectrum, diag2trid_bands, trid2diag
-from marks import float64, large, sample
+from marks import float64, full, large, sample
 from reference import assert_bands, assert_close, assert_moments
+
+# There these take a minute, and call no function that the smaller orders do not.
+SLOW_ON_STRICT = full("strict")
 
 
 def round_trip(a, b):
@@ -34,9 +37,9 @@ def test_the_gauss_legendre_rule(lib, dtype):
     ("bands", "n", "tolerance"),
     [
         (families.hermite_bands, 26, 1e-12),
-        (families.hermite_bands, 100, 1e-12),
-        (families.laguerre_bands, 100, 1e-10),
-        pytest.param(families.laguerre_bands, 500, 1e-10, marks=large),
+        pytest.param(families.hermite_bands, 100, 1e-12, marks=SLOW_ON_STRICT),
+        pytest.param(families.laguerre_bands, 100, 1e-10, marks=SLOW_ON_STRICT),
+        pytest.param(families.laguerre_bands, 500, 1e-10, marks=[large, full("jax")]),
     ],
 )
 def test_every_weight(lib, bands, n, tolerance):
@@ -64,6 +67,7 @@ def test_round_trip(lib, bands, n):
 
 
 @float64
+@SLOW_ON_STRICT
 def test_an_integrand_that_grows(lib):
     k = np.arange(1.0, 41)
     nodes, weights = lib.call(trid2diag, 2 * k, np.sqrt(k * (k + 1))[:-1])

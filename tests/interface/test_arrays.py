@@ -18,7 +18,8 @@ from reference import assert_close
 def test_smallest_shapes(lib, name, shape):
     eigenvalues = np.full(shape, 2.5)
     matrix = lib.call(entry_points.ALL[name], eigenvalues)
-    value = 1 if "vectors" in name else {"log spectrum": 0, "funm": 2.5 / 11.5}.get(name, 2.5)
+    others = {"log spectrum": 0, "funm": (9 / 11.5) ** 2}
+    value = 1 if "vectors" in name else others.get(name, 2.5)
     expected = np.full((*shape, shape[-1]), value, matrix.dtype)
     units = 4 if name in ("bidiagonal", "funm") else 0  # a rotation of ±σ; a quotient
     np.testing.assert_allclose(

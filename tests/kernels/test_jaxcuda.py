@@ -67,7 +67,6 @@ def launches(text, name=None):
 )
 def test_few_launches(function, kernels, most):
     text = compiled(function, (4096, 32)).as_text()
-    print(launches(text), "launches")
     assert text.count(KERNEL_CALL) == kernels
     assert kernels < launches(text) < most
 

@@ -86,20 +86,23 @@ def test_a_terminal_is_told_of_a_long_wait(monkeypatch, capsys, terminal):
     assert capsys.readouterr().err.count("compiling") == terminal
 
 
-SORT = """
+KERNEL = """
         import numpy as np
         from diag2trid import _kernels
-        from diag2trid._algorithms.core.loops import Sort
-        def sort():
-            kernel, run = _kernels.find("numpy", "cpu", "float64", Sort())
+        from diag2trid._algorithms.core.loops import Fold, Recurrence
+        def step(xp, limits, k, row, point, state):
+            return (state[0] + row[0] * point[0],)
+        SUM = Fold(Recurrence(step, row=1, point=1, start=(0.0,)))
+        def sums(dtype="float64"):  # by the kernel that is the quickest to compile
+            kernel, run = _kernels.find("numpy", "cpu", dtype, SUM)
             assert kernel is _kernels.NUMBA
-            return run(Sort(), [np.array([2.0, 3, 1])], 1)[0].tolist()
+            return run(SUM, np.array([[2, 3], [1, 10]], dtype), 1)[0].tolist()
 """
-COMPILATIONS = f"""{SORT}
+COMPILATIONS = f"""{KERNEL}
         import numba
         seen, cfunc = [], numba.cfunc
         numba.cfunc = lambda *x, **k: seen.append(x) or cfunc(*x, **k)
-        assert sort() == [2, 0, 1]
+        assert sums() == [5.0, 50.0]
         print(len(seen))
 """
 
@@ -108,7 +111,7 @@ COMPILATIONS = f"""{SORT}
 @pytest.mark.parametrize("error", ["TimeoutError", "KeyboardInterrupt"])
 def test_a_signal_reaches_the_caller_and_retires_nothing(tmp_path, error):
     """It comes again and again: while Numba is imported, while it compiles, and in LLVM."""
-    code = f"""{SORT}
+    code = f"""{KERNEL}
         import signal
         def handler(*_):
             global sent
@@ -119,35 +122,35 @@ def test_a_signal_reaches_the_caller_and_retires_nothing(tmp_path, error):
         while not found:
             try:
                 signal.setitimer(signal.ITIMER_REAL, 0.1)
-                found = sort()
+                found = sums()
                 signal.setitimer(signal.ITIMER_REAL, 0)
             except {error}:
                 caught += 1
         print(found, sent == caught > 1)
     """
-    assert auto(code, NUMBA_CACHE_DIR=tmp_path, PYTHONWARNINGS="error") == "[2, 0, 1] True"
+    assert auto(code, NUMBA_CACHE_DIR=tmp_path, PYTHONWARNINGS="error") == "[5.0, 50.0] True"
 
 
 @posix
 def test_a_fork_while_another_thread_compiles(tmp_path):
-    code = f"""{SORT}
+    code = f"""{KERNEL}
         import os, sys, threading, time
-        threading.Thread(target=sort).start()
+        threading.Thread(target=sums).start()
         while "diag2trid._kernels.cpu.loops" not in sys.modules:
             time.sleep(0.01)
         time.sleep(0.2)
         if not os.fork():
-            _kernels.find("numpy", "cpu", "float32", Sort())
-            print(sort(), flush=True)
+            sums("float32")
+            print(sums(), flush=True)
             os._exit(0)
         os.wait()
     """
-    assert auto(code, NUMBA_CACHE_DIR=tmp_path) == "[2, 0, 1]"
+    assert auto(code, NUMBA_CACHE_DIR=tmp_path) == "[5.0, 50.0]"
 
 
 def test_a_damaged_file_or_another_setting_is_compiled_afresh(tmp_path):
     assert [python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path) for _ in "ab"] == ["1", "0"]
-    (file,) = tmp_path.rglob("*.o")
+    (file,) = tmp_path.rglob("fold*.o")
     file.write_bytes(file.read_bytes()[:400])
     assert python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path) == "1"
     assert python(COMPILATIONS, NUMBA_CACHE_DIR=tmp_path, NUMBA_OPT=0) == "1"

@@ -5,8 +5,10 @@ then cover it.
 """
 
 import numpy as np
+import pytest
 
 import diag2trid as d
+from marks import full
 
 
 def values(*shape):
@@ -18,8 +20,8 @@ def _outer(x, y):
 
 
 def _resolvent(x, **options):
-    column = d.funm_column(lambda y: 1 / (y + 9), x, x[..., 1:], **options)
-    return _outer(column + 1, column)
+    column = d.funm_column(lambda y: 9 / (y + 9), x, x[..., 1:], **options)
+    return _outer(column, column)
 
 
 ALL = {
@@ -42,3 +44,7 @@ ALL = {
     "pin": lambda x, **k: d.pin_eigenvalues(-4 * x, x[..., 1:], x[..., :1], **k).to_dense(),
     "moments": lambda x, **k: d.from_moments(x[..., :2], **k).to_dense(),
 }
+
+# For tests that compile. These two run the loops of another entry point, and wait for `full`.
+_LIKE_ANOTHER = "log spectrum", "reflected vectors"
+SPARINGLY = [pytest.param(name, marks=[full] * (name in _LIKE_ANOTHER)) for name in ALL]

@@ -39,7 +39,7 @@ def with_gradient(function):
     return both
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.SPARINGLY)
 def test_export(name):
     function = jax.jit(with_gradient(entry_points.ALL[name]))
     spec = jax.ShapeDtypeStruct((2, 5), jnp.float32)
@@ -81,17 +81,23 @@ def test_the_result_stays_on_its_device(lib):
         diag2trid_bands(eigenvalues, jax.device_put(eigenvalues, there))
 
 
+@functools.cache  # so that the program for one device is compiled once
+def builder(name):
+    def build(x):
+        if name == "trid2diag":
+            return jnp.add(*trid2diag(x, x[..., 1:]))
+        return diag2trid_bands(x, log_weights=x, method=name).to_dense()
+
+    return build, jax.jit(with_gradient(build))
+
+
 @cpu
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit, AxisType.Manual])
 @pytest.mark.parametrize(
     "name", ["givens", pytest.param("householder", marks=full), "trid2diag"]
 )
 def test_a_sharded_batch_stays_sharded(lib, name, kind):
-    def build(x):
-        if name == "trid2diag":
-            return jnp.add(*trid2diag(x, x[..., 1:]))
-        return diag2trid_bands(x, log_weights=x, method=name).to_dense()
-
+    build, on_one_device = builder(name)
     manual = kind == AxisType.Manual
     mesh = jax.make_mesh((4,), ("batch",), axis_types=(AxisType.Auto if manual else kind,))
     sharding, values = NamedSharding(mesh, P("batch")), families.separated(8, 5)
@@ -104,7 +110,7 @@ def test_a_sharded_batch_stays_sharded(lib, name, kind):
     assert not re.search(COLLECTIVE, program.as_text())
     assert all(x.sharding.is_equivalent_to(sharding, x.ndim) for x in results)
     assert_close(np.asarray(results[0]), build(values), 50)
-    expected = lib.call(jax.jit(with_gradient(build)), values)[1]
+    expected = lib.call(on_one_device, values)[1]
     assert_close(np.asarray(results[1]), expected, 200, scale=np.abs(expected).max())
 
 

@@ -95,7 +95,7 @@ def test_autocast_changes_no_bit(lib, name):
         assert torch.is_autocast_enabled(lib.device.type)
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.SPARINGLY)
 def test_the_meta_device(name):
     x = torch.empty(2, 4, device="meta", requires_grad=True)
     entry_points.ALL[name](x).sum().backward()

@@ -80,7 +80,7 @@ def test_crossed(lib, name, case):
     crossing.assert_right(lib.call(function, case.values()), name, case)
 
 
-@pytest.mark.parametrize("name", entry_points.ALL)
+@pytest.mark.parametrize("name", entry_points.SPARINGLY)
 def test_backward_after_a_compiled_vmap(lib, name):
     torch.compiler.reset()
     case = crossing.Crossing("vmap", ("backward",), 0)
