@@ -80,6 +80,11 @@ def test_crossed(lib, name, case):
     crossing.assert_right(lib.call(function, case.values()), name, case)
 
 
+def test_second_derivatives_through_nested_loops(lib):
+    """Under vmap, trid2diag has an adjoint within an adjoint."""
+    test_crossed(lib, "trid2diag", crossing.Crossing("vmap", ("grad", "grad"), 2))
+
+
 @pytest.mark.parametrize("name", entry_points.SPARINGLY)
 def test_backward_after_a_compiled_vmap(lib, name):
     torch.compiler.reset()

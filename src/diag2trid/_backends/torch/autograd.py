@@ -155,7 +155,7 @@ def vjp(function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays)
         or modes.transforms()
         or any(map(modes.wrapped, (*inputs, *bars)))
     ):
-        return tuple(torch.func.vjp(function, *inputs)[1](tuple(bars)))
+        return _vjp_by_transform(function, inputs, bars)
     again = torch.is_grad_enabled()
     with torch.enable_grad():
         # New nodes, so that one input's dependence on another is not counted here.
@@ -170,3 +170,18 @@ def vjp(function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays)
         return torch.autograd.grad(
             results, own, cotangents, create_graph=again, materialize_grads=True
         )
+
+
+def _vjp_by_transform(
+    function: Callable[..., Arrays], inputs: Sequence[Tensor], bars: Arrays
+) -> Arrays:
+    """`torch.func.vjp` would run the backward pass after its own transform has ended.
+
+    A node in that pass that starts another would then meet tensors of both, and PyTorch fails
+    an assertion. `torch.func.grad` keeps its transform open, so that they nest.
+    """
+
+    def inner_product(*given: Tensor) -> Any:
+        return sum((x * bar).sum() for x, bar in zip(function(*given), bars, strict=True))
+
+    return tuple(torch.func.grad(inner_product, tuple(range(len(inputs))))(*inputs))
