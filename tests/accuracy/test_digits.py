@@ -12,15 +12,29 @@ from marks import full, large, sample
 AT_96 = [large, full("jax", "torch")]  # their compiled loops are NumPy's
 
 
+def assert_singular_values(a, b, expected):
+    """Each entry has some √n roundings, which reach a value times its condition number.
+
+    That is the 2-norm of the derivative of log σ by the logarithms of the entries. It is
+    about 1 for the large values, and grows like √n for the smallest.
+    """
+    links = np.append(np.c_[a[:-1], b], a[-1]).astype(float)
+    n, tiny = len(a), np.finfo(float).tiny
+    # The eigenvalues are ±σ. Bisection finds them more exactly than an SVD does.
+    found = scipy.linalg.eigvalsh_tridiagonal(
+        np.zeros(2 * n), links, lapack_driver="stebz", tol=tiny
+    )[n:]
+    U, values, Vt = scipy.linalg.svd(np.diag(links[::2]) + np.diag(b, 1), lapack_driver="gesvd")
+    slopes = (np.r_[a[:, None] * U * Vt.T, b[:, None] * U[:-1] * Vt.T[1:]] / values)[:, ::-1]
+    roundings = np.maximum(30, 4 * n**0.5 * np.linalg.norm(slopes, axis=0))
+    errors = np.abs(found / np.sort(expected) - 1)
+    assert np.all(errors <= roundings * np.finfo(a.dtype).eps)
+
+
 def assert_spectrum(name, problem, bands):
     """What must hold even where the entries have no digit."""
     if name == "bidiagonal":
-        matrix = np.diag(bands[0].astype(float)) + np.diag(bands[1], 1)
-        found = scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd")
-        eps = np.finfo(bands[0].dtype).eps
-        # Each singular value gathers the errors of all the entries, as an eigenvalue does.
-        bound = max(30, 10 + 4 * len(found) ** 0.5)
-        np.testing.assert_allclose(found[::-1], np.sort(problem.data[0]), bound * eps)
+        assert_singular_values(*bands, problem.data[0])
     elif name not in ("one pin", "two pins", "moments"):
         reference.assert_spectrum(bands, problem.data[0])
 
@@ -51,4 +65,7 @@ def test_every_number(lib, dtype, seeds, name, n):
     data = map(np.array, zip(*(problem.data for problem in problems), strict=True))
     results = zip(*lib.call(digits.CASES[name].function, *data, dtype=dtype), strict=True)
     pairs = zip(problems, results, strict=True)
+    if len(seeds) > 1:  # among so many entries, some allowance is underestimated
+        doubtful = [pair for pair in pairs if any(excesses(name, *pair))]
+        pairs = [(digits.with_more_copies(name, problem), x) for problem, x in doubtful]
     assert [line for pair in pairs for line in excesses(name, *pair)] == []

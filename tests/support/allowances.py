@@ -29,14 +29,14 @@ def exact(function, *data, digits=DIGITS):
         return [np.array(x, object) for x in function(*(list(numbers(x)) for x in data))]
 
 
-def copies(function, *data, digits=DIGITS):
+def copies(function, *data, digits=DIGITS, count=COPIES):
     """The same for a few copies of the data, with each number moved by a random rounding."""
     rng, eps = np.random.default_rng(0), float(np.finfo(data[0].dtype).eps)
 
     def moved(*arrays):
         return function(*([v + v * (eps * rng.uniform(-1, 1)) for v in x] for x in arrays))
 
-    return [exact(moved, *data, digits=digits) for _ in range(COPIES)]
+    return [exact(moved, *data, digits=digits) for _ in range(count)]
 
 
 def bands(nodes, weights):

@@ -123,9 +123,15 @@ def known(name, n, dtype, seed):
     ]
 
 
-def _known(case, label, data):
+def with_more_copies(name, problem):
+    """Now and then, all of a few random copies happen to move an entry far too little."""
+    return _known(CASES[name], problem.label, problem.data, count=4 * allowances.COPIES)
+
+
+def _known(case, label, data, count=allowances.COPIES):
     info = np.finfo(data[0].dtype)
-    exact, copies = allowances.exact(case.exact, *data), allowances.copies(case.exact, *data)
+    exact = allowances.exact(case.exact, *data)
+    copies = allowances.copies(case.exact, *data, count=count)
 
     def allowance(part, size, merge=np.asarray):
         moves = [np.abs(merge(copy[part]) - merge(exact[part])) for copy in copies]
