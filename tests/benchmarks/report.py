@@ -11,9 +11,10 @@ PACKAGES = "numpy", "scipy", "numba", "jax", "torch", "matfree", "linear_operato
 TARGETS = []
 
 
-def figure(x):
-    """Three significant digits."""
-    return f"{x:.0f}" if x >= 100 else f"{x:#.3g}".rstrip(".")
+def figure(x, digits=2):
+    """So many significant digits, and no exponent."""
+    rounded = float(f"{x:.{digits}g}")
+    return f"{rounded:.0f}" if rounded >= 10 ** (digits - 1) else f"{rounded:#.{digits}g}"
 
 
 def table(header, rows):
@@ -25,16 +26,20 @@ def target(label, value, *, least=None, most=None):
     """Note a figure beside its target. They are printed, and stay out of the manual."""
     met = value >= least if most is None else value <= most
     bound = f"at least {least}" if most is None else f"at most {most}"
-    TARGETS.append([label, figure(value), bound, "met" if met else "MISSED"])
+    TARGETS.append([label, figure(value, digits=3), bound, "met" if met else "MISSED"])
 
 
 def machine(device):
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    text = info.read_text() if info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
+    clock = re.search(r"cpu MHz\s*: (.*)", text)
+    processor = model[1] if model else platform.machine()
+    processor += f" at {float(clock[1]) / 1000:.1f} GHz" if clock else ""
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     return {
         "machine": f"Measured on {datetime.date.today()} on {os.cpu_count()} cores of "
-        f"{model[1] if model else platform.machine()}, with JAX and PyTorch on `{device}`.\n"
+        f"{processor}, with JAX and PyTorch on `{device}`.\n"
         f"Python {platform.python_version()}, {versions}."
     }
 

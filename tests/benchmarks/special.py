@@ -70,7 +70,7 @@ def paths():
     yield "Threads that share one spectrum, 1 × 4000", one, alone(one)
 
     def sort():
-        return _kernels.find("numpy", "cpu", "float64", Sort())[1](Sort(), [batch], 1)
+        return _kernels.find("numpy", "cpu", "float64", Sort()).run(Sort(), [batch], 1)
 
     yield (
         "The sorting network, in a sort of 4096 × 32",
