@@ -127,6 +127,26 @@ def in_jax(device, function, **limit):
     )
 
 
+def compiled_without_kernels(function, *arrays):
+    """JAX chooses a kernel as late as when it lowers a program, so both steps are done here."""
+    with mock.patch.dict(os.environ, DIAG2TRID_KERNELS="off"):
+        lowered = jax.jit(lambda *x: function(*x)).lower(*arrays)
+    assert "custom_call @diag2trid" not in lowered.as_text()
+    return lowered.compile()
+
+
+def in_jax_alone(device, function, **limit):
+    programs = {}
+
+    def call(*arrays):
+        shapes = tuple(x.shape for x in arrays)
+        if shapes not in programs:
+            programs[shapes] = compiled_without_kernels(function, *arrays)
+        return jax.block_until_ready(programs[shapes](*arrays))
+
+    return in_jax(device, function, **limit)._replace(call=call)
+
+
 def in_torch(device, function, **limit):
     def call(*tensors):
         results = function(*tensors)
@@ -145,7 +165,7 @@ def on(device):
         "NumPy with Numba": Contender(diag2trid_bands),
         "NumPy alone": Contender(without_numba(diag2trid_bands)),
         "JAX with Numba": as_jax(diag2trid_bands),
-        "JAX alone": as_jax(plain),
+        "JAX alone": in_jax_alone(device, diag2trid_bands),
         "PyTorch with Numba": as_torch(diag2trid_bands),
         "PyTorch alone": as_torch(without_numba(diag2trid_bands) if device == "cpu" else plain),
         PRECISE: Contender(lambda *x: diag2trid_bands(*x, method="precise")),
@@ -157,13 +177,14 @@ def on(device):
     }
     gradients = {
         "JAX gradient, with Numba": as_jax(_jax_gradient(diag2trid_bands), largest=1000),
-        "JAX gradient, alone": as_jax(_jax_gradient(plain), largest=1000),
+        "JAX gradient, alone": in_jax_alone(
+            device, _jax_gradient(diag2trid_bands), largest=1000
+        ),
         "PyTorch gradient, with Numba": as_torch(_torch_gradient, largest=1000),
         "matfree gradient": as_jax(_jax_gradient(_mapped(matfree)), largest=1000),
     }
-    if (
-        device != "cpu"
-    ):  # there "with Numba" means the Triton kernels, and "alone" the plain code
+    # On a GPU, "with Numba" means the Triton kernels, and "alone" the plain code.
+    if device != "cpu":
         gradients["PyTorch gradient, alone"] = as_torch(
             with_kernels(_torch_gradient), largest=1000
         )

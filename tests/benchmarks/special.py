@@ -19,7 +19,7 @@ from diag2trid._backends.jax import namespace as jax_namespace
 from diag2trid._kernels import ufuncs
 from diag2trid._kernels.cpu import loops
 
-from .contenders import with_kernels, without_numba
+from .contenders import compiled_without_kernels, with_kernels, without_numba
 from .report import figure, table, target
 from .timing import fastest, spectra
 
@@ -38,7 +38,7 @@ def recompiled(call, *patches):
 def altered(kind, **constants):
     """A patch that gives a loop a copy of its kernel, with other constants."""
     module = loops._KERNELS[kind]
-    name = "_".join([module.__name__, *(f"{key}_{x}" for key, x in constants.items())])
+    name = "_".join([module.__name__, *constants])
     spec = importlib.util.spec_from_file_location(name, module.__file__)
     copy = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(copy)
@@ -49,7 +49,7 @@ def altered(kind, **constants):
 def in_jax_alone(x, few):
     with mock.patch.object(jax_namespace, "FEW_TO_SORT", few):
         jax.clear_caches()
-        program = jax.jit(with_kernels(diag2trid_bands)).lower(x).compile()
+        program = compiled_without_kernels(diag2trid_bands, x)
     x = jax.device_put(x)
     return lambda: jax.block_until_ready(program(x))
 

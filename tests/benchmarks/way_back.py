@@ -13,7 +13,7 @@ import families
 import reference
 from diag2trid import Bands, diag2trid_bands, trid2diag
 
-from .contenders import Contender, in_jax, in_torch, with_kernels, without_numba
+from .contenders import Contender, in_jax, in_jax_alone, in_torch, with_kernels, without_numba
 from .report import figure, table, target
 from .speed import SHAPES, milliseconds, note_targets
 from .timing import fastest, race, spectra
@@ -45,7 +45,7 @@ def contenders(device):
         "NumPy with Numba": Contender(trid2diag),
         "NumPy alone": Contender(without_numba(trid2diag)),
         "JAX with Numba": in_jax(device, trid2diag),
-        "JAX alone": in_jax(device, plain),
+        "JAX alone": in_jax_alone(device, trid2diag),
         "PyTorch with Numba": in_torch(device, trid2diag),
         "PyTorch alone": in_torch(
             device, without_numba(trid2diag) if device == "cpu" else plain
