@@ -235,7 +235,7 @@ def test_running_out_of_memory():
 
 
 def test_the_inner_loop_is_simd_without_fast_math(dtype):
-    code = str(simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry), scalar=False))
+    code = str(simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry)))
     for operation in "fmul", "fdiv", "call":
         assert re.search(rf"{operation} <([2-9]|16) x (float|double)>", code)
     assert not re.search(r"fast|reassoc|arcp|contract|fmuladd", code)

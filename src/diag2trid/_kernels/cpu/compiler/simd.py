@@ -24,15 +24,13 @@ class Shared(int):
     """The length of a group that has one value a turn, for all lanes."""
 
 
-def compiled(
-    formula: Callable[..., Any], dtype: str, *groups: int, scalar: bool = False
-) -> int:
-    """The address of the loop, for `jit.run`. With ``scalar`` it suits a single lane."""
-    text = str(module(formula, dtype, groups, scalar))
+def compiled(formula: Callable[..., Any], dtype: str, *groups: int) -> int:
+    """The address of the loop, for `jit.run`."""
+    text = str(module(formula, dtype, groups))
     return machine.load("formula", text, lambda: machine.parse(text))
 
 
-def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scalar: bool) -> Any:
+def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int]) -> Any:
     """The loop, as a function of the turns, the lanes, and the three parts of each table."""
     features = machine.processor()[1]
     bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
@@ -43,25 +41,33 @@ def module(formula: Callable[..., Any], dtype: str, groups: Sequence[int], scala
     function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), types), "formula")
     builder = ir.IRBuilder(function.append_basic_block())
     turns, lanes, *tables = function.args
-    register = Register(builder, real, dtype, 1 if scalar else bits // np.finfo(dtype).bits)
+    scalar = Register(builder, real, dtype, 1)
+    vector = Register(builder, real, dtype, bits // np.finfo(dtype).bits)
 
-    with _counting(builder, _WORD(0), turns, 1) as k:
-        places = {}
-        for group, fields in enumerate(groups):
-            pointer, stride, step = tables[3 * group : 3 * group + 3]
-            for field in range(fields):
-                offset = builder.add(builder.mul(k, step), builder.mul(stride, _WORD(field)))
-                places[group, field] = builder.gep(pointer, [offset])
-        turn = _Turn(register, listing, groups, places)
-        whole = _WORD(0)
-        if not scalar:
-            whole = builder.and_(lanes, _WORD(-register.width))
-            with _counting(builder, _WORD(0), whole, register.width) as i:
-                turn.store(i, None)
-        with _counting(builder, whole, lanes, register.width) as i:
-            turn.store(i, None if scalar else register.first(builder.sub(lanes, i)))
+    # A single lane has a loop without masks. It is what one long spectrum has, and there each
+    # turn would wait for the masked store of the turn before.
+    with builder.if_else(builder.icmp_signed("==", lanes, _WORD(1))) as (one_lane, other):
+        with one_lane, _counting(builder, _WORD(0), turns, 1) as k:
+            places = _places(builder, groups, tables, k)
+            _Turn(scalar, listing, groups, places).store(_WORD(0), None)
+        with other, _counting(builder, _WORD(0), turns, 1) as k:
+            places = _places(builder, groups, tables, k)
+            _Turn(vector, listing, groups, places).store_all(lanes)
     builder.ret_void()
     return function.module
+
+
+def _places(
+    builder: Any, groups: Sequence[int], tables: Sequence[Any], k: Any
+) -> dict[Any, Any]:
+    """The address of the first lane at turn k, for each group and field."""
+    places = {}
+    for group, fields in enumerate(groups):
+        pointer, stride, step = tables[3 * group : 3 * group + 3]
+        for field in range(fields):
+            offset = builder.add(builder.mul(k, step), builder.mul(stride, _WORD(field)))
+            places[group, field] = builder.gep(pointer, [offset])
+    return places
 
 
 @contextlib.contextmanager
@@ -84,15 +90,25 @@ def _counting(builder: Any, start: Any, stop: Any, step: int) -> Iterator[Any]:
 
 
 class _Turn(NamedTuple):
-    """One turn of a loop. Its methods write the code for the lanes from i on."""
+    """One turn of a loop. Its methods write the code."""
 
     register: Register
     listing: Listing
     groups: Sequence[int]
     places: dict[Any, Any]
 
+    def store_all(self, lanes: Any) -> None:
+        """Take the lanes in full registers, and those that are left under a mask."""
+        register = self.register
+        builder = register.builder
+        whole = builder.and_(lanes, _WORD(-register.width))
+        with _counting(builder, _WORD(0), whole, register.width) as i:
+            self.store(i, None)
+        with _counting(builder, whole, lanes, register.width) as i:
+            self.store(i, register.first(builder.sub(lanes, i)))
+
     def store(self, i: Any, mask: Any) -> None:
-        """Run the formula, and store the results that it changes."""
+        """Run the formula for the lanes from i on, and store the results that it changes."""
         values: dict[int, Any] = {}
         changes = self.listing.changes()
         results = [self.value(line, values, i, mask) for *_, line in changes]

@@ -33,7 +33,7 @@ def formulas(loop: ChaseWithVectors, dtype: str) -> list[int]:
         return [new_resting], [new_moving]
 
     return [
-        simd.compiled(walk, dtype, step.row, step.carry, VACANT + 1, scalar=True),
+        simd.compiled(walk, dtype, step.row, step.carry, VACANT + 1),
         simd.compiled(turn, dtype, 1, 1, simd.Shared(SINE + 1)),
     ]
 
