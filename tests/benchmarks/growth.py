@@ -3,7 +3,6 @@
 import functools
 import os
 import re
-import tracemalloc
 from unittest import mock
 
 import numba
@@ -12,7 +11,9 @@ import numpy as np
 from diag2trid import diag2trid_bands
 from diag2trid._algorithms.to_matrix.givens import GIVENS
 from diag2trid._kernels.cpu.compiler import machine, simd
+from processes import python
 
+from .cold import MEMORY
 from .report import figure, table
 from .speed import SHAPES
 from .timing import fastest, spectra
@@ -24,21 +25,32 @@ TENFOLD = [
 ]
 
 
-def allocated(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+WARM_UP = """
+x = np.random.default_rng(0).uniform(size={shape})
+{call}
+pathlib.Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+"""
+
+
+def peak(shape, size):
+    """The megabytes that a warm call adds to a process, a kernel's scratch included.
+
+    glibc must give back each block of a page or more, or it would reuse the first call's.
+    """
+    call = f"bands(x, size={size})"
+    code = MEMORY.format(WARM_UP.format(shape=shape, call=call), call)
+    return float(python(code, DIAG2TRID_KERNELS="numba", MALLOC_MMAP_THRESHOLD_="4096"))
 
 
 def tenfold():
     rows = []
     for label, *shapes, size in TENFOLD:
         calls = {s: functools.partial(diag2trid_bands, spectra(*s), size=size) for s in shapes}
-        times, memory = list(fastest(calls).values()), [allocated(c) for c in calls.values()]
-        rows.append([label, *(figure(large / small) for small, large in (times, memory))])
-    return {"growth": table(["What grows tenfold", "Factor in time", "Factor in memory"], rows)}
+        small, large = fastest(calls).values()
+        memory = [f"{peak(shape, size):.1f}" for shape in shapes]
+        rows.append([label, figure(large / small), *memory])
+    header = ["What grows tenfold", "Factor in time", "MB before", "MB after"]
+    return {"growth": table(header, rows)}
 
 
 @numba.njit(error_model="numpy")
@@ -52,7 +64,7 @@ def divider(x, repeats):
 
 def root_instruction(dtype):
     """The square root in the inner loop's assembly that has the most lanes."""
-    code = simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry), scalar=False)
+    code = simd.module(GIVENS.advance, dtype, (GIVENS.row, GIVENS.carry))
     assembly = machine.target().emit_assembly(machine.parse(str(code)))
     found = re.findall(r"(\w*sqrt\S*)\s+%?([a-z]+)", assembly)
     return "`{}` on `{}`".format(*max(found, key=lambda pair: pair[1]))
