@@ -73,7 +73,7 @@ def _pull_back(arrays: list[Tensor], bars: list[Tensor], *problem: Any) -> list[
     with torch.no_grad(), modes.above_autograd() as done:
         if done:
             return _fresh(vjp(solve, arrays, tuple(bars)))
-        _, pull = torch.func.vjp(solve, *arrays)
+        _, pull, *_ = torch.func.vjp(solve, *arrays)  # typed as a pair or a triple
         return _fresh(pull(tuple(bars)))
 
 
