@@ -90,6 +90,16 @@ def scale_of(xp: Namespace, x: Array) -> Array:
     return limits.one / xp.normalizer(x + limits.normal)
 
 
+def unless_flat(xp: Namespace, flat: Array, scale: Array) -> Array:
+    """``scale``, but for data that are ``flat``: all zero once they are shifted.
+
+    Any scale suits their values. But reverse mode multiplies a cotangent by the scale before it
+    divides, and `scale_of` zero would make that underflow. `Limits.small` leaves it room, and
+    still takes `Limits.tiny` back to zero.
+    """
+    return xp.where(flat, limits_of(xp, scale).small, scale)
+
+
 def times_power(xp: Namespace, x: Array, power: Array, twice: bool = False) -> Array:
     """x · 2^power, or x · 4^power. The power may be far below 0, or a little above."""
     factor = xp.exp2(xp.minimum(xp.maximum(power, limits_of(xp, x).lowest), MOST_POWER))

@@ -26,7 +26,7 @@ from ..core.axis import (
     take,
 )
 from ..core.protocol import Backend, Namespace
-from ..core.scaling import limits_of, nan_unless, shift_and_scale
+from ..core.scaling import limits_of, nan_unless, shift_and_scale, unless_flat
 
 EQUAL, LINEAR, LOGARITHMIC = range(3)  # how the weights are given
 
@@ -250,7 +250,10 @@ def frame(
     height = xp.ones_like(faintest)
     if lifts:
         height = xp.where(faintest < limits.small * limits.large, limits.large, height)
-    return height, *shift_and_scale(xp, low if shifts else xp.zeros_like(low), high, height)
+    if not shifts:
+        low = xp.zeros_like(low)
+    shift, scale = shift_and_scale(xp, low, high, height)
+    return height, shift, unless_flat(xp, low == high, scale)
 
 
 def place(

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from ..._types import Array, Arrays
 from ..core.axis import every, greatest
 from ..core.protocol import Backend, Namespace
-from ..core.scaling import limits_of, nan_unless, scale_of
+from ..core.scaling import limits_of, nan_unless, scale_of, unless_flat
 from .basis import changes_of
 
 GAUSS_POINT = (1 - 1 / math.sqrt(3)) / 2  # on [0, 1]; the other one is its mirror image
@@ -35,7 +35,8 @@ def spectral_data(backend: Backend, a: Array, b: Array, couplings: bool) -> Arra
     entries = xp.concat([a, b], axis=-1)
     valid = every(backend, xp.isfinite(entries))
     backend.require(valid)
-    scale = scale_of(xp, greatest(backend, xp.where(valid, xp.abs(entries), 1.0)))
+    largest = greatest(backend, xp.where(valid, xp.abs(entries), 1.0))
+    scale = unless_flat(xp, largest == 0, scale_of(xp, largest))
     a = xp.where(valid, a, 1.0) / scale
     b = xp.where(valid, b, 0.0) / scale
     x, V = xp.eigh(xp.tridiagonal(xp.constant(a), xp.constant(b)))

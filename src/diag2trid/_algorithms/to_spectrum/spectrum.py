@@ -27,6 +27,7 @@ from ..core.scaling import (
     scale_of,
     shift_and_scale,
     times_power,
+    unless_flat,
 )
 from . import clusters, ties
 from .eigenpairs import blocks_of, eigenpairs, eigenvalues
@@ -134,10 +135,15 @@ def _weights(
 def _shift_and_scale(backend: Backend, a: Array, b: Array) -> tuple[Array, Array]:
     """What moves the spectrum within ±`BOUND` without rounding an entry."""
     xp = backend.xp
+    least_a = least(backend, a)
+    greatest_a = greatest(backend, a)
+    greatest_b = greatest(backend, xp.abs(b))
     # These are quarters of Gershgorin's bounds, which cannot overflow.
-    radius = greatest(backend, xp.abs(b)) / 2
-    low = least(backend, a) / 4 - radius
-    high = greatest(backend, a) / 4 + radius
+    radius = greatest_b / 2
+    low = least_a / 4 - radius
+    high = greatest_a / 4 + radius
     shift, scale = shift_and_scale(xp, low, high, 1.0)
     # Beside a large diagonal, the radius may have been lost to rounding.
-    return 4 * shift, xp.maximum(scale, scale_of(xp, radius))
+    scale = xp.maximum(scale, scale_of(xp, radius))
+    flat = (least_a == greatest_a) & (greatest_b == 0)
+    return 4 * shift, unless_flat(xp, flat, scale)
