@@ -5,11 +5,17 @@ import pytest
 
 import families
 import reference
-from diag2trid import pin_eigenvalues, trid2diag
+from diag2trid import pin_eigenvalues
 from marks import float64, large
 from reference import assert_close, assert_same
 
 ORDERS = [3, pytest.param(500, marks=large)]
+
+
+def first_weight(bands):
+    """In multiple precision: at n = 500, half an ε in the node moves it by 2e-11 of itself."""
+    _, logs = reference.precise_rule(*bands, digits=30)
+    return np.exp(logs[0])
 
 
 @float64
@@ -19,7 +25,7 @@ def test_radau(lib, n):
     pinned = lib.call(pin_eigenvalues, a, b, [-1])
     assert_same((pinned[0][:-1], pinned[1]), (a[:-1], b))
     assert pinned.diagonal[-1] == pytest.approx(-n / (2 * n - 1), rel=1e-13)
-    assert lib.call(trid2diag, *pinned).weights[0] * n**2 == pytest.approx(1, rel=1e-11)
+    assert first_weight(pinned) * n**2 == pytest.approx(1, rel=1e-11)
 
 
 @float64
@@ -29,7 +35,7 @@ def test_lobatto(lib, n):
     pinned = lib.call(pin_eigenvalues, a, b, [-1, 1])
     assert_same((pinned[0][:-1], pinned[1][:-1]), (a[:-1], b[:-1]))
     assert pinned.off_diagonal[-1] ** 2 == pytest.approx((n - 1) / (2 * n - 3), rel=1e-13)
-    assert lib.call(trid2diag, *pinned).weights[0] * n * (n - 1) == pytest.approx(1, rel=1e-11)
+    assert first_weight(pinned) * n * (n - 1) == pytest.approx(1, rel=1e-11)
 
 
 @pytest.mark.parametrize("count", [1, 2])
