@@ -91,6 +91,15 @@ def lib(pytestconfig):
     return pytestconfig.stash[LIBRARY]
 
 
+@pytest.fixture(autouse=True, scope="module")
+def release_programs(pytestconfig, lib):
+    """XLA maps memory for each program, and a full run would pass Linux's limit on maps."""
+    yield
+    if pytestconfig.option.full and "jax" in lib.tags:
+        lib.transforms.clear_caches()
+        gc.collect()
+
+
 @pytest.fixture(scope="session")
 def seeds(pytestconfig, lib):
     """One; or twenty in the full run of NumPy with Numba, whose bits other kernels have."""
