@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from array_api_compat import array_namespace
 
 import diag2trid as d
 from marks import differentiable, full
@@ -29,7 +30,7 @@ QUICK_TO_COMPILE = "one eigenvalue", "funm"
 
 def _around(x):
     """One below the number and one above it."""
-    return x[:2] + (x[:2] * 0 + 2).cumsum(0) - 3
+    return array_namespace(x).stack([x[0] - 1, x[1] + 1])
 
 
 @pytest.mark.parametrize(
@@ -40,4 +41,5 @@ def test_a_small_cotangent_is_kept(lib, dtype, name):
     gradient = lib.finish(lib.transforms.grad(lambda x: SMALL_LOSS * IDENTITIES[name](x).sum()))
     for value in (0, 1.5):
         found = lib.call(gradient, np.full(3, value), dtype=dtype)
-        assert_close(found.sum() / np.array(SMALL_LOSS, dtype), 1, 10)
+        slope = found.sum() / np.array(SMALL_LOSS, dtype)
+        assert_close(slope, 1, units=10)

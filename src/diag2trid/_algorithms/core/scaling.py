@@ -96,6 +96,9 @@ def unless_flat(xp: Namespace, flat: Array, scale: Array) -> Array:
     Any scale suits their values. But reverse mode multiplies a cotangent by the scale before it
     divides, and `scale_of` zero would make that underflow. `Limits.small` leaves it room, and
     still takes `Limits.tiny` back to zero.
+
+    `scale_of` cannot do this itself. It also gives lower bounds on a scale, and there zero must
+    give the least one, or it would overrule data that are merely small.
     """
     return xp.where(flat, limits_of(xp, scale).small, scale)
 

@@ -145,5 +145,6 @@ def _shift_and_scale(backend: Backend, a: Array, b: Array) -> tuple[Array, Array
     shift, scale = shift_and_scale(xp, low, high, 1.0)
     # Beside a large diagonal, the radius may have been lost to rounding.
     scale = xp.maximum(scale, scale_of(xp, radius))
+    # So `low == high` does not show a multiple of the identity. The entries do.
     flat = (least_a == greatest_a) & (greatest_b == 0)
     return 4 * shift, unless_flat(xp, flat, scale)
